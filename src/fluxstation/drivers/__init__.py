@@ -1,0 +1,1 @@
+"""Talking to instruments and reading their files. Imports nothing else of fluxstation."""

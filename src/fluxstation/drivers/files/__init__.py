@@ -1,0 +1,1 @@
+"""Readers of logger, analyser and spreadsheet files."""

@@ -1,0 +1,1 @@
+"""One module per instrument family. Each lists its `MODELS`; none does I/O."""

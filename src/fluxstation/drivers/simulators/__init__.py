@@ -1,0 +1,1 @@
+"""One module per instrument family. Each maps model names to devices in `SIMULATORS`."""

@@ -1,0 +1,1 @@
+"""Eddy covariance: from one period of aligned samples to corrected fluxes."""

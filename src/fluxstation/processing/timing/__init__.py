@@ -1,0 +1,1 @@
+"""True sample times from arrival times, and one grid for all instruments."""

@@ -1,0 +1,1 @@
+"""The station: configuration, daemon, archive, store, delivery and the command line."""

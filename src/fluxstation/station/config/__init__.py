@@ -1,0 +1,1 @@
+"""station.toml: one module for each of its tables."""

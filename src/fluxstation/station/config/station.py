@@ -1,0 +1,179 @@
+"""A whole station.toml, and the rules that span its tables."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from fluxstation.station.config.columns import Column
+from fluxstation.station.config.files import Files
+from fluxstation.station.config.instruments import Instrument
+from fluxstation.station.config.loading import BadKeyError, Table, parse, read_text, suggestion
+from fluxstation.station.config.mqtt import Mqtt
+from fluxstation.station.config.processing import Processing
+from fluxstation.station.config.site import Name, Site
+from fluxstation.station.config.storage import Clock, Storage
+from fluxstation.station.quantities import GASES, QUANTITIES
+from fluxstation.station.results import NS_PER_S
+
+
+class Config(Table):
+    site: Site
+    processing: Processing = Field(default_factory=Processing)
+    instruments: Mapping[Name, Instrument] = Field(default={}, max_length=32)
+    files: tuple[Files, ...] = ()
+    storage: Storage = Field(default={}, validate_default=True)
+    clock: Clock = Field(default_factory=Clock)
+    mqtt: Mqtt | None = None
+
+    _text: str = PrivateAttr(default="")
+
+    @field_validator("files", mode="wrap")
+    @classmethod
+    def _one_or_several(cls, data: Any, handler: Any, info: Any) -> Any:
+        """`[files]` describes one kind of file, and each `[[files]]` one of several."""
+        if isinstance(data, Mapping):
+            return (Files.model_validate(data, context=info.context),)
+        return handler(data)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_sonic()
+        for place, column in self._columns():
+            try:
+                self.owner(column)
+            except ValueError as error:
+                raise BadKeyError(place, str(error)) from None
+        for name in self.gases.values():
+            self._check_analyser(name)
+        self._check_ports()
+        return self
+
+    def _check_sonic(self) -> None:
+        sonics = [name for name, instrument in self.instruments.items() if instrument.spec.sonic]
+        if len(sonics) > 1:
+            raise BadKeyError(f"instruments.{sonics[1]}", "a station has one sonic anemometer")
+        if not sonics:
+            return
+        if self.site.canopy_height_m is None and self.site.displacement_height_m is None:
+            raise BadKeyError("site.canopy_height_m", "a station with a sonic anemometer needs this key")
+        if (self.instruments[sonics[0]].height_m or 0) <= self.site.displacement_m:
+            cause = f"must be above the displacement height of {self.site.displacement_m:g} m"
+            raise BadKeyError(f"instruments.{sonics[0]}.height_m", cause)
+
+    def _check_analyser(self, name: str) -> None:
+        instrument = self.instruments[name]
+        for key in ("path_length_m", "response_time_s"):
+            if getattr(instrument, key) is None and getattr(instrument.spec.analyser, key) is None:
+                raise BadKeyError(f"instruments.{name}.{key}", f"model {instrument.model} needs this key")
+
+    def _check_ports(self) -> None:
+        taken: dict[str | None, str] = {}
+        for name, instrument in self.wired.items():
+            if (other := taken.setdefault(instrument.port, name)) != name:
+                raise BadKeyError(f"instruments.{name}.port", f"{other} has this port already")
+            assert instrument.spec.driver is not None
+            try:
+                instrument.spec.driver.check(instrument.setup(self.processing.rate_hz))
+            except ValueError as error:
+                raise BadKeyError(f"instruments.{name}", str(error)) from None
+
+    def _columns(self) -> list[tuple[str, Column]]:
+        """Every mapped column, with the key that it stands under."""
+        found = []
+        for index, files in enumerate(self.files):
+            table = "files" if len(self.files) == 1 else f"files.{index}"
+            found += [(f"{table}.columns.{key}", column) for key, column in files.columns.items()]
+        for name, instrument in self.instruments.items():
+            found += [(f"instruments.{name}.columns.{key}", c) for key, c in instrument.columns.items()]
+        return found
+
+    def owner(self, column: Column) -> tuple[str, str]:
+        """The key of a mapped column's series in a Period: its instrument and its quantity."""
+        quantity = column.quantity or ""
+        if column.instrument is not None and column.instrument not in self.instruments:
+            hint = suggestion(column.instrument, self.instruments)
+            raise ValueError(f"there is no instrument {column.instrument!r}; {hint}")
+        role = QUANTITIES[quantity].belongs_to
+        if role == "site":
+            return "", quantity
+        able = [name for name, instrument in self.instruments.items() if getattr(instrument.spec, role)]
+        if column.instrument in able:
+            return column.instrument, quantity
+        if not able:
+            raise ValueError(f"{quantity} comes from a {role}, and [instruments] has none")
+        if column.instrument is None and len(able) == 1:
+            return able[0], quantity
+        raise ValueError(f"say which {role} this comes from: instrument = one of {', '.join(able)}")
+
+    @cached_property
+    def sonic(self) -> str | None:
+        """The sonic anemometer's name. A station without one computes no eddy fluxes."""
+        return next((name for name, each in self.instruments.items() if each.spec.sonic), None)
+
+    @cached_property
+    def wired(self) -> Mapping[str, Instrument]:
+        """The instruments that have a port."""
+        return {name: instrument for name, instrument in self.instruments.items() if instrument.port}
+
+    @cached_property
+    def gases(self) -> Mapping[str, str]:
+        """For each gas whose flux is wanted, the analyser that it comes from.
+
+        `gases` decides, then `lag_s`; any other gas goes to the first analyser that measures it.
+        """
+        if self.sonic is None:
+            return {}
+        chosen: dict[str, str] = {}
+        for name, instrument in self.instruments.items():
+            for gas in instrument.lag_s if instrument.gases is None else instrument.gases:
+                if (other := chosen.setdefault(gas, name)) != name:
+                    cause = f"the {gas} flux already comes from {other}; choose with `gases = [...]`"
+                    raise BadKeyError(f"instruments.{name}", cause)
+        measured = [self.owner(column) for _, column in self._columns()]
+        for name, instrument in self.wired.items():
+            measured += [(name, gas) for gas in getattr(instrument.spec.analyser, "gases", ())]
+        for name, quantity in measured:
+            if quantity in GASES and self.instruments[name].gases is None:
+                chosen.setdefault(quantity, name)
+        return {gas: chosen[gas] for gas in GASES if gas in chosen}
+
+    @property
+    def period_ns(self) -> int:
+        return self.processing.period_minutes * 60 * NS_PER_S
+
+    def period_start(self, time_ns: int) -> int:
+        """The start of the period that holds a UTC time. Periods follow the site's clock."""
+        origin_ns = self.processing.period_offset_minutes * 60 * NS_PER_S - self.site.utc_offset_ns
+        return time_ns - (time_ns - origin_ns) % self.period_ns
+
+    @property
+    def text(self) -> str:
+        """The file as it was read. It holds no secret, only the places where secrets are kept."""
+        return self._text
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies the settings that bear on results; comments, ports and delivery do not."""
+        keep = {"site", "processing", "instruments", "files"}
+        dump = self.model_dump(mode="json", include=keep, exclude_defaults=True)
+        for name, instrument in dump.get("instruments", {}).items():
+            instrument.pop("port", None)
+            instrument.update(self.instruments[name].settings.model_dump(mode="json", exclude_defaults=True))
+        return hashlib.sha256(json.dumps(dump, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def parse_config(text: str, path: Path) -> Config:
+    """The configuration in `text`, whose relative paths start from the folder of `path`."""
+    config = parse(text, Config, path)
+    config._text = text
+    return config
+
+
+def load_config(path: Path | str) -> Config:
+    """Read a station.toml. Raises InputError, naming line and key, if anything in it is wrong."""
+    return parse_config(read_text(Path(path)), Path(path))

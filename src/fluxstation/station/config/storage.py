@@ -1,0 +1,23 @@
+"""The `[storage]` and `[clock]` tables."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from fluxstation.station.config.loading import LocalPath, Table
+
+
+class Storage(Table):
+    folder: LocalPath = Field(default=Path("station-data"), validate_default=True)
+
+    @property
+    def archive_folder(self) -> Path:
+        return self.folder / "archive"
+
+    @property
+    def store_path(self) -> Path:
+        return self.folder / "store.sqlite"
+
+
+class Clock(Table):
+    require_sync: bool = False

@@ -1,0 +1,1 @@
+"""Real Mosquitto and InfluxDB on free loopback ports."""
