@@ -43,9 +43,10 @@ class Decoder(ABC):
 
 @dataclass(frozen=True, slots=True)
 class Send:
-    """Write these bytes."""
+    """Write `data`. If it holds a secret, the archive and the decoder get `archived` in its place."""
 
     data: bytes
+    archived: bytes | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,14 +81,23 @@ class Line:
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: int = 1
 
+    def seconds(self, byte_count: int) -> float:
+        """How long that many bytes take on the wire."""
+        return byte_count * (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
+
 
 @dataclass(frozen=True, slots=True)
 class Setup:
-    """How the station wants one instrument run. `settings` is an instance of the driver's class."""
+    """How the station wants one instrument run. `settings` is an instance of the driver's class.
+
+    A setting `NAME_env` or `NAME_file` says where a secret is kept. The station reads it into
+    `secrets[NAME]` for a live dialogue or a simulator; decoders never need it.
+    """
 
     settings: Any
     rate_hz: float
     line: Line
+    secrets: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
