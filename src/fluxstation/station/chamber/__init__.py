@@ -1,0 +1,1 @@
+"""Chamber fluxes from files and from a live valve sequence."""
