@@ -1,0 +1,84 @@
+"""Bringing one instrument's samples onto another's times, with gaps and spikes kept as they are."""
+
+import numpy as np
+
+from fluxstation.processing.timing.envelope import Floats, Indices
+from fluxstation.processing.timing.grid import Times, nearest, with_gaps_filled
+from fluxstation.processing.timing.interpolation import Interpolator, bridged, with_margins
+
+_LONGEST_SPIKE = 3
+_SPIKE_IN_STEPS = 5.0
+_LONGEST_UNEVEN_STEP = 2.5
+
+
+class Resampler:
+    """From samples at rising `times_ns`, about `rate_hz` of them a second, to the times `grid_ns`.
+
+    A time on the grid is missing if the sample closest to it is, so a gap keeps its length.
+    """
+
+    def __init__(self, times_ns: Times, rate_hz: float, grid_ns: Times) -> None:
+        interval_ns = 1e9 / rate_hz
+        self._grid_ns = grid_ns
+        self._slots_ns, self._slots = with_gaps_filled(times_ns, interval_ns)
+        self._closest_slot = nearest(self._slots_ns, grid_ns)
+        self._closest = nearest(times_ns, grid_ns)
+        self._covered = self._slots[self._closest] == self._closest_slot
+
+        steps = np.diff(times_ns) / interval_ns
+        uneven = len(steps) > 0 and np.mean(np.abs(steps - np.rint(steps)) > 0.05) > 0.1
+        if uneven:
+            # An analyser that keeps no beat has long steps in which nothing was lost.
+            step = np.clip(np.searchsorted(times_ns, grid_ns) - 1, 0, len(steps) - 1)
+            self._covered |= steps[step] < _LONGEST_UNEVEN_STEP
+        margin_ns = round(interval_ns / 2)
+        self._covered &= (grid_ns > times_ns[0] - margin_ns) & (grid_ns < times_ns[-1] + margin_ns)
+        self._interpolate = Interpolator(self._positions(bool(uneven)))
+
+    def _positions(self, uneven: bool) -> Floats:
+        slots = (self._slots_ns - self._slots_ns[0]).astype(np.float64)
+        wanted = np.clip(self._grid_ns - self._slots_ns[0], 0, slots[-1])
+        order = np.arange(len(slots))
+        positions = exact = np.interp(wanted, slots, order)
+        # The kernel takes samples for evenly spaced. Move to where it gives back the wanted time itself.
+        for _ in range(3 if uneven else 0):
+            reached = np.interp(Interpolator(positions)(with_margins(slots)), slots, order)
+            positions = np.clip(positions + exact - reached, np.floor(exact), np.ceil(exact))
+        return positions
+
+    def closest(self, values: Floats) -> Floats:
+        """For words and flags, which have nothing between them."""
+        return np.where(self._covered, values[self._closest], np.nan)
+
+    def interpolated(self, values: Floats) -> Floats:
+        """For signals. A spike is moved whole to the closest time, so that despiking still finds it."""
+        known = self._covered & np.isfinite(values)[self._closest]
+        if not known.any():
+            return np.full(len(known), np.nan)
+        slotted = np.full(len(self._slots_ns), np.nan)
+        slotted[self._slots] = values
+        spikes = _spikes(slotted)
+        heights = slotted[spikes]
+        slotted[spikes] = np.nan
+        result = self._interpolate(with_margins(bridged(slotted)))
+
+        places = nearest(self._grid_ns, self._slots_ns[spikes])
+        seen = self._closest_slot[places] == spikes
+        result[places[seen]] = heights[seen]
+        result[~known] = np.nan
+        return result
+
+
+def _spikes(values: Floats) -> Indices:
+    """Samples that stand so far from the median of their neighbours that the kernel would ring."""
+    present = np.flatnonzero(np.isfinite(values))
+    if len(present) <= 2 * _LONGEST_SPIKE:
+        return present[:0]
+    values = values[present]
+    steps = np.abs(np.diff(values))
+    limit = _SPIKE_IN_STEPS * np.quantile(steps, 0.9)
+    around = np.arange(-_LONGEST_SPIKE, _LONGEST_SPIKE + 1)
+    suspects = np.unique(np.clip(np.flatnonzero(steps > limit)[:, None] + around, 0, len(values) - 1))
+    centres = np.clip(suspects, _LONGEST_SPIKE, len(values) - 1 - _LONGEST_SPIKE)
+    usual = np.sort(values[centres[:, None] + around], axis=1)[:, _LONGEST_SPIKE]
+    return np.asarray(present[suspects[np.abs(values[suspects] - usual) > limit]])
