@@ -1,0 +1,99 @@
+"""Publish results from a command that ends, beside a daemon that may be running."""
+
+import asyncio
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.station.config.station import Config
+from fluxstation.station.delivery.connection import cancel, credentials, run_on_selector_loop
+from fluxstation.station.delivery.publisher import DeliveryState, Publisher
+from fluxstation.station.results import Result
+from fluxstation.station.store import Store
+
+
+class DeliveryError(ConnectionError):
+    """Not every result was delivered. The message says how far they got."""
+
+
+def publish_results(config: Config, results: Iterable[Result]) -> int:
+    """Publish each result as it comes, wait for the receipts, and return how many were delivered.
+
+    A DeliveryError comes either before the first result is drawn or after the last, once nothing has moved
+    for `mqtt.timeout_s`. Without a bridge, every result still reaches the broker first.
+    """
+    mqtt = config.mqtt
+    if mqtt is None:
+        raise InputError(
+            'there is nowhere to publish: add [mqtt] with url = "mqtt://HOST:1883" to station.toml'
+        )
+    credentials(mqtt)
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "store.sqlite")) as store:
+        publisher = Publisher(config, store, guest=True)
+
+        def reaches(goal: Callable[[DeliveryState], bool]) -> bool:
+            return _reaches(publisher, goal, mqtt.timeout_s)
+
+        def broker_error(lead: str) -> DeliveryError:
+            return DeliveryError(
+                f"{lead} the broker at {mqtt.url}: {publisher.state().problem or 'no answer'}"
+            )
+
+        with _running(publisher):
+            if not reaches(lambda state: state.connected):
+                raise broker_error("cannot connect to")
+            for result in results:
+                publisher.submit([result])
+            unconfirmed = 0
+            if not reaches(lambda state: not state.backlog):
+                unconfirmed = publisher.state().backlog
+                publisher.stop_asking_for_receipts()
+                if not (mqtt.confirm and reaches(lambda state: not state.backlog)):
+                    raise broker_error(f"{unconfirmed} results may not have reached")
+            state = publisher.state()
+    total = state.delivered + state.refused + state.dropped
+    if unconfirmed:
+        raise DeliveryError(
+            f"the broker at {mqtt.url} took every result, but no bridge confirmed {unconfirmed} of {total}. "
+            "Is `fluxstation bridge` running, with its database? If you do not use it, set confirm = false "
+            "under [mqtt]"
+        )
+    if state.delivered < total:
+        cause = state.last_refusal or state.disk_problem
+        raise DeliveryError(f"{total - state.delivered} of {total} results were refused: {cause}")
+    return total
+
+
+def _reaches(publisher: Publisher, goal: Callable[[DeliveryState], bool], patience_s: float) -> bool:
+    """Wait for the goal for as long as the backlog keeps changing."""
+    backlog, deadline = -1, 0.0
+    while not goal(state := publisher.state()):
+        if state.backlog != backlog:
+            backlog, deadline = state.backlog, time.monotonic() + patience_s
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.05)
+    return True
+
+
+@contextmanager
+def _running(publisher: Publisher) -> Iterator[None]:
+    """Run the publisher in a thread, leaving the caller's to compute results and to hear Ctrl-C."""
+    done = threading.Event()
+
+    async def run() -> None:
+        task = asyncio.create_task(publisher.run())
+        await asyncio.to_thread(done.wait)
+        await cancel(task)
+
+    thread = threading.Thread(target=lambda: run_on_selector_loop(run()), name="publisher")
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
