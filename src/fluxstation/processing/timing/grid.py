@@ -23,7 +23,7 @@ def with_gaps_filled(times_ns: Times, interval_ns: float) -> tuple[Times, Indice
 
 def nearest(times_ns: Times, wanted_ns: Times) -> Indices:
     """For each wanted time, the index of the closest of the rising `times_ns`."""
-    return np.searchsorted(times_ns[:-1] + np.diff(times_ns) // 2, wanted_ns)
+    return np.asarray(np.searchsorted(times_ns[:-1] + np.diff(times_ns) // 2, wanted_ns))
 
 
 def even_grid(start_ns: int, end_ns: int, rate_hz: float) -> Times:

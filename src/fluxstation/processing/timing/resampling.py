@@ -39,7 +39,8 @@ class Resampler:
         slots = (self._slots_ns - self._slots_ns[0]).astype(np.float64)
         wanted = np.clip(self._grid_ns - self._slots_ns[0], 0, slots[-1])
         order = np.arange(len(slots))
-        positions = exact = np.interp(wanted, slots, order)
+        exact: Floats = np.interp(wanted, slots, order)
+        positions = exact
         # The kernel takes samples for evenly spaced. Move to where it gives back the wanted time itself.
         for _ in range(3 if uneven else 0):
             reached = np.interp(Interpolator(positions)(with_margins(slots)), slots, order)
