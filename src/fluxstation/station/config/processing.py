@@ -1,16 +1,60 @@
 """The `[processing]` table."""
 
-from typing import Self
+from collections.abc import Mapping
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fluxstation.station.config.loading import BadKeyError, Table
+
+
+class Bounds(Table):
+    min: float
+    max: float
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        return self
+
+
+class Limits(Table):
+    """`[processing.limits]`. A sample beyond these is dropped. Either end may be given alone."""
+
+    horizontal_wind_m_s: float = Field(default=30, gt=0, le=100)
+    vertical_wind_m_s: float = Field(default=5, gt=0, le=100)
+    sonic_temperature_c: Bounds = Bounds.model_construct(min=-40.0, max=50.0)
+    co2_umol_mol: Bounds = Bounds.model_construct(min=200.0, max=900.0)
+    h2o_mmol_mol: Bounds = Bounds.model_construct(min=0.0, max=40.0)
+    ch4_umol_mol: Bounds = Bounds.model_construct(min=0.17, max=1000.0)
+    n2o_umol_mol: Bounds = Bounds.model_construct(min=0.032, max=1000.0)
+    nh3_umol_mol: Bounds = Bounds.model_construct(min=-0.1, max=1000.0)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _keep_the_other_end(cls, data: Any, info: ValidationInfo) -> Any:
+        default = cls.model_fields[info.field_name or ""].default
+        return (
+            {**dict(default), **data} if isinstance(default, Bounds) and isinstance(data, Mapping) else data
+        )
+
+    @field_validator("h2o_mmol_mol")
+    @classmethod
+    def _leaves_some_air(cls, bounds: Bounds) -> Bounds:
+        if bounds.min < -500 or bounds.max > 500:
+            raise ValueError("the limits must lie within ±500 mmol/mol")
+        return bounds
 
 
 class Processing(Table):
     rate_hz: float = Field(default=10, ge=5, le=50)
     period_minutes: int = Field(default=30, ge=5, le=60)
     period_offset_minutes: int = Field(default=0, ge=0, lt=60)
+    max_missing_percent: float = Field(default=10, ge=0, le=50)
+    despike: bool = True
+    ustar_threshold_m_s: float = Field(default=0.1, ge=0, le=2)
+    limits: Limits = Field(default_factory=Limits)
 
     @model_validator(mode="after")
     def _periods_fill_a_day(self) -> Self:

@@ -1,0 +1,178 @@
+"""Covariances of series with gaps, at many lags or in blocks.
+
+A covariance uses the pairs in which both samples exist, removes the means of those same pairs, and
+divides by their number. Series are centred once and their gaps set to zero, so that the work left for
+each lag is a plain dot product.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.eddy.samples import Floats
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, slots=True)
+class Fluctuations:
+    """A series less its mean. `values` is zero in the gaps, whose positions are `gaps`."""
+
+    values: Floats
+    mean: float
+    present: Flags
+    gaps: Indices
+
+    @property
+    def count(self) -> int:
+        return len(self.values) - len(self.gaps)
+
+    def shifted(self, lag: int) -> "Fluctuations":
+        """The series moved `lag` samples earlier, with a gap at the end that it leaves."""
+        if lag == 0:
+            return self
+        size = len(self.values)
+        kept = max(size - abs(lag), 0)
+        source, target = slice(size - kept, size), slice(0, kept)
+        if lag < 0:
+            source, target = target, source
+        moved = np.full(size, np.nan)
+        moved[target] = self.values[source]
+        gaps = self.gaps - lag
+        moved[gaps[(gaps >= 0) & (gaps < size)]] = np.nan
+        return fluctuations(moved, self.mean)
+
+
+class PairMoments(NamedTuple):
+    """Of the pairs in each block; the mean and variance are the second series'."""
+
+    pairs: Floats
+    mean: Floats
+    variance: Floats
+    covariance: Floats
+
+
+def fluctuations(series: Floats, offset: float = 0.0) -> Fluctuations:
+    """Centre `series + offset`, in which NaN marks a gap."""
+    values, present = np.empty(len(series)), np.empty(len(series), np.bool_)
+    mean, count = _centre(series, values, present)
+    gaps = np.flatnonzero(~present) if count < len(series) else np.empty(0, np.intp)
+    return Fluctuations(values, offset + mean, present, gaps)
+
+
+def lagged_products(x: Floats, y: Floats, first: int, last: int) -> Floats:
+    """Σ x[i] y[i + k] for each k from `first` to `last`. The series have one length and no NaN."""
+    count = last - first + 1
+    sums = np.empty(count + -count % 4)
+    _products(x, y, first, sums)
+    return sums[:count]
+
+
+def lagged_covariances(x: Fluctuations, y: Fluctuations, first: int, last: int) -> Floats:
+    """cov(x[i], y[i + k]) for each k from `first` to `last`; NaN where there is no pair."""
+    sums = lagged_products(x.values, y.values, first, last)
+    _to_covariances(sums, first, x.values, x.present, x.gaps, y.values, y.gaps)
+    return sums
+
+
+def pair_moments(x: Fluctuations, y: Fluctuations, blocks: int = 1) -> PairMoments:
+    """Moments in equal blocks. The few samples left over at the end are not used."""
+    moments = np.empty((4, blocks))
+    _block_moments(x.values, x.present, y.values, y.present, moments)
+    return PairMoments(moments[0], moments[1] + y.mean, moments[2], moments[3])
+
+
+def covariance(x: Fluctuations, y: Fluctuations) -> float:
+    return float(pair_moments(x, y).covariance[0])
+
+
+# The kernels index with unsigned integers: numba's test for a negative index prevents vectorisation.
+
+
+@kernel
+def _centre(series: Floats, values: Floats, present: Flags) -> tuple[float, int]:
+    total, count = 0.0, 0
+    for i in range(len(series)):
+        exists = series[i] == series[i]
+        total += series[i] if exists else 0.0
+        count += exists
+    mean = total / count
+    for i in range(len(series)):
+        sample = series[i]
+        present[i] = sample == sample
+        values[i] = sample - mean if sample == sample else 0.0
+    return mean, count
+
+
+@kernel
+def _products(x: Floats, y: Floats, first: int, sums: Floats) -> None:
+    """Four lags at a time, since the loop is bound by memory and not by arithmetic."""
+    size = len(x)
+    for group in range(0, len(sums), 4):
+        lag = first + group
+        start = -lag if lag < 0 else 0
+        stop = size - lag - 3 if lag > -3 else size
+        stop = stop if stop > start else start
+        sum0 = sum1 = sum2 = sum3 = 0.0
+        for step in range(stop - start):
+            sample = x[np.uint64(start + step)]
+            partner = start + lag + step
+            sum0 += sample * y[np.uint64(partner)]
+            sum1 += sample * y[np.uint64(partner + 1)]
+            sum2 += sample * y[np.uint64(partner + 2)]
+            sum3 += sample * y[np.uint64(partner + 3)]
+        sums[group], sums[group + 1], sums[group + 2], sums[group + 3] = sum0, sum1, sum2, sum3
+        # Up to three samples at each end have a partner at only some of the four lags.
+        for edge in range(-3, 3):
+            i = start + edge if edge < 0 else stop + edge
+            for k in range(4):
+                if 0 <= i < size and 0 <= i + lag + k < size:
+                    sums[group + k] += x[i] * y[i + lag + k]
+
+
+@kernel
+def _to_covariances(
+    sums: Floats, first: int, x: Floats, x_present: Flags, x_gaps: Indices, y: Floats, y_gaps: Indices
+) -> None:
+    """A centred series sums to zero, so its paired samples sum to minus its few unpaired ones."""
+    size = len(x)
+    for index in range(len(sums)):
+        lag = first + index
+        pairs, unpaired_x, unpaired_y = size - len(x_gaps), 0.0, 0.0
+        for step in range(abs(lag) if abs(lag) < size else size):
+            i = size - 1 - step if lag > 0 else step
+            pairs -= x_present[i]
+            unpaired_x += x[i]
+            unpaired_y += y[size - 1 - i]
+        for gap in y_gaps:
+            if 0 <= gap - lag < size:
+                pairs -= x_present[gap - lag]
+                unpaired_x += x[gap - lag]
+        for gap in x_gaps:
+            if 0 <= gap + lag < size:
+                unpaired_y += y[gap + lag]
+        sums[index] = (sums[index] - unpaired_x * unpaired_y / pairs) / pairs if pairs else np.nan
+
+
+@kernel
+def _block_moments(x: Floats, x_present: Flags, y: Floats, y_present: Flags, moments: Floats) -> None:
+    blocks = moments.shape[1]
+    length = len(x) // blocks
+    for block in range(blocks):
+        pairs = sum_x = sum_y = sum_yy = sum_xy = 0.0
+        for step in range(length):
+            i = np.uint64(block * length + step)
+            weight = 1.0 if x_present[i] & y_present[i] else 0.0
+            pairs += weight
+            sum_x += weight * x[i]
+            sum_y += weight * y[i]
+            sum_yy += weight * y[i] * y[i]
+            sum_xy += x[i] * y[i]
+        moments[0, block] = pairs
+        moments[1, block] = sum_y / pairs
+        moments[2, block] = (sum_yy - sum_y * sum_y / pairs) / pairs
+        moments[3, block] = (sum_xy - sum_x * sum_y / pairs) / pairs

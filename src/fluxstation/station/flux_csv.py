@@ -1,0 +1,37 @@
+"""fluxes.csv: one row a period, with AmeriFlux's time stamps and missing value."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from fluxstation.station.config.station import Config
+from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.variables import VARIABLES, flux_columns
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def local_stamp(config: Config, time_ns: int) -> str:
+    """YYYYMMDDHHMM in the site's standard time."""
+    local = _EPOCH + timedelta(seconds=(time_ns + config.site.utc_offset_ns) // NS_PER_S)
+    return local.strftime("%Y%m%d%H%M")
+
+
+def write_fluxes(path: Path, config: Config, results: Iterable[Result]) -> None:
+    """Write flux results as they come. The columns depend only on which gases the station has."""
+    columns = flux_columns(config.gases)
+    rows = (
+        [
+            local_stamp(config, result.time_ns - config.period_ns),
+            local_stamp(config, result.time_ns),
+            *(_cell(name, result.fields.get(name)) for name in columns),
+        ]
+        for result in results
+    )
+    write_csv(path, ["TIMESTAMP_START", "TIMESTAMP_END", *columns], rows)
+
+
+def _cell(name: str, value: Value | None) -> Value | None:
+    """An absent text is an empty cell. Numbers keep every digit, so that two runs can be compared."""
+    return "" if value is None and VARIABLES[name].holds is str else value

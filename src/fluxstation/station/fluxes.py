@@ -1,0 +1,134 @@
+"""A period's final result, and the storage terms that link it to the period before."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fluxstation import __version__
+from fluxstation.processing.eddy.air import latent_heat
+from fluxstation.processing.eddy.chain import lacks_water_term, process_period
+from fluxstation.processing.eddy.constants import ZERO_CELSIUS
+from fluxstation.processing.eddy.corrections import Fluxes
+from fluxstation.processing.eddy.setup import Setup
+from fluxstation.processing.eddy.shortfalls import count_present
+from fluxstation.processing.eddy.statistics import Statistics
+from fluxstation.processing.eddy.storage import storage_flux
+from fluxstation.processing.errors import DataError
+from fluxstation.station.config.station import Config
+from fluxstation.station.flux_conditions import SlowMeans
+from fluxstation.station.flux_fields import Fields, condition_fields, flux_fields, period_fields, wind_fields
+from fluxstation.station.flux_inputs import (
+    chain_samples,
+    chain_setup,
+    condemned_counts,
+    unsupported_gases,
+    with_sampling,
+)
+from fluxstation.station.period import Period
+from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.variables import GAS_NAMES, typed_fields
+
+ANALYTIC = "analytic"
+
+
+def flux_result(config: Config, period: Period) -> Result:
+    """As much as the period allows, without storage terms. REASON says what is missing."""
+    try:
+        setup = with_sampling(chain_setup(config), config, period)
+        period = _without_empty_end(period)
+        samples = chain_samples(config, period)
+    except DataError as error:
+        return failed_result(config, period.start_ns, period.end_ns, str(error))
+    slow = SlowMeans()
+    slow.add(period)
+    conditions = slow.conditions()
+    outcome = process_period(setup, samples, conditions.weather)
+
+    fields = condition_fields(config, conditions) | period_fields(setup, outcome)
+    wind = period.series.get((config.sonic or "", "w"))
+    fields["RECORDS"] = count_present(wind.values) if wind else 0
+    if found := outcome.turbulence:
+        fields |= wind_fields(setup, found.statistics)
+        if fluxes := outcome.fluxes:
+            fields |= flux_fields(config, found.statistics, fluxes, conditions, outcome.quality)
+            fields["NOTES"] = "; ".join(_notes(setup, found.statistics, fluxes))
+    problems = _with_diagnostics(config, period, outcome.problems)
+    problems |= {**unsupported_gases(config), **conditions.problems}
+    fields["REASON"] = "; ".join(f"{name}: {problem}" for name, problem in problems.items())
+    return Result("flux", period.end_ns, typed_fields(fields | provenance(config)))
+
+
+def failed_result(config: Config, start_ns: int, end_ns: int, reason: str) -> Result:
+    """The result of a period for which nothing could be computed."""
+    return Result("flux", end_ns, typed_fields({"REASON": reason, **provenance(config)}))
+
+
+def provenance(config: Config) -> Fields:
+    return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest, "CALIBRATION_VERSION": ANALYTIC}
+
+
+def with_storage(config: Config, result: Result, previous: Result | None) -> Result:
+    """`result` with its storage terms and NEE, if `previous` is of the period just before.
+
+    Only the fields are used, so `previous` may come from the store after a restart.
+    """
+    if previous is None or result.time_ns - previous.time_ns != config.period_ns or config.sonic is None:
+        return result
+    now, before = _numbers(result), _numbers(previous)
+    if "AIR_MOLAR_VOLUME" not in now:
+        return result
+    height_m = config.instruments[config.sonic].height_m or 0.0
+
+    def stored(name: str, capacity: float) -> float:
+        change = now.get(name, np.nan) - before.get(name, np.nan)
+        return storage_flux(change, capacity, height_m, config.period_ns / NS_PER_S)
+
+    dry_mol_m3 = (1 - now.get("H2O", 0.0) / 1e3) / now["AIR_MOLAR_VOLUME"]
+    terms = {
+        GAS_NAMES[gas].storage: stored(f"{gas.upper()}_MIXING_RATIO", dry_mol_m3) for gas in config.gases
+    }
+    terms["NEE"] = now.get("FC", np.nan) + terms.get("SC", np.nan)
+    terms["SLE"] = terms.get("SH2O", np.nan) / 1e3 * latent_heat(now["TA"] + ZERO_CELSIUS)
+    # Two thermometers differ by more than the air warms in a period.
+    if result.fields.get("TA_SOURCE") == previous.fields.get("TA_SOURCE"):
+        terms["SH"] = stored("TA", now["AIR_DENSITY"] * now["AIR_HEAT_CAPACITY"])
+    return replace(result, fields={**result.fields, **typed_fields(terms)})
+
+
+def _numbers(result: Result) -> dict[str, float]:
+    return {name: value for name, value in result.fields.items() if not isinstance(value, str)}
+
+
+def _without_empty_end(period: Period) -> Period:
+    """Rows that pad a short file hold nothing, but would move the despiking windows and test blocks."""
+    every = [series.values for series in period.series.values()]
+    if len({len(values) for values in every}) != 1 or not all(np.isnan(each[-1:]).all() for each in every):
+        return period
+    size = int(np.flatnonzero(~np.isnan(every).all(axis=0)).max(initial=-1)) + 1
+    return replace(period, series={k: replace(s, values=s.values[:size]) for k, s in period.series.items()})
+
+
+def _with_diagnostics(config: Config, period: Period, problems: Mapping[str, str]) -> dict[str, str]:
+    counts = condemned_counts(config, period) if problems else {}
+    return {
+        name: f"{problem} (the diagnostic word condemns {counts[name]})" if name in counts else problem
+        for name, problem in problems.items()
+    }
+
+
+def _notes(setup: Setup, statistics: Statistics, fluxes: Fluxes) -> Iterator[str]:
+    if fluxes.heat is None:
+        yield "spectral factors assume neutral air"
+    elif "h2o" not in statistics.gases:
+        yield "H: no water flux, so the humidity in sonic temperature is not removed"
+    for gas in fluxes.gases:
+        measure, open_path = statistics.gases[gas].measure, setup.gases[gas].analyser.open_path
+        if lacks_water_term(statistics, fluxes, gas):
+            yield f"{gas}: no water flux, so dilution by water vapour is not corrected"
+        elif measure == "wet" and not open_path:
+            yield f"{gas}: its analyser gave no h2o, so dilution is corrected with the station's water flux"
+        if open_path and measure == "wet":
+            yield f"{gas}: an open path's mole fraction is taken as a scaled density"
+        elif open_path and measure == "dry":
+            yield f"{gas}: an open path's dry mixing ratio is taken as it is, with no density terms"
