@@ -27,7 +27,7 @@ def _centres(length_m: float) -> Floats:
 
 def _border(size_m: tuple[float, float]) -> Floats:
     steps = np.linspace(0, 1, BORDER_POINTS_A_SIDE + 1)
-    return np.array([(x, y) for x in steps for y in steps if {x, y} & {0, 1}]) * size_m
+    return np.array([(x * size_m[0], y * size_m[1]) for x in steps for y in steps if {x, y} & {0, 1}])
 
 
 def plot_maps(places_m: Floats, fluxes: Floats, size_m: tuple[float, float], border: float | None) -> Maps:

@@ -3,8 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from fluxstation.station.quantities import MOLAR_MASS_G
+import numpy as np
 
+from fluxstation.station.quantities import MOLAR_MASS_G
+from fluxstation.station.results import NS_PER_S
+
+DAY_NS = 86_400 * NS_PER_S
+OWN_UNITS = "C"
+"""Stands for the gas of a table that keeps its own units."""
 SECONDS = {"s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0, "day": 86400.0}
 _PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
 _SQUARE_METRES = {"m2": 1.0, "ha": 1e4}
@@ -53,7 +59,7 @@ def fraction_factor(gas: str, unit: str) -> float | None:
     plain = " ".join(words(unit))
     ratio = re.fullmatch(r"([mun]?)mol mol", plain)
     part = _PREFIXES[ratio[1]] if ratio else _PARTS.get(plain)
-    return part and part / (1e-3 if gas == "h2o" else UNITS[gas].mol)
+    return part and part / UNITS[gas].mol
 
 
 def flux_factor(gas: str, unit: str) -> float | None:
@@ -71,3 +77,10 @@ def flux_factor(gas: str, unit: str) -> float | None:
     grams = UNITS[gas].element_g_mol if before or after else MOLAR_MASS_G[gas]
     mol = _PREFIXES[prefix] / (grams if amount == "g" else 1)
     return mol / _SQUARE_METRES[area] / SECONDS[time] / UNITS[gas].mol
+
+
+def stamp(time_ns: int | None) -> str:
+    """A time in ISO form, to the second. Midnight stands for a date whose time was not given."""
+    if time_ns is None:
+        return ""
+    return str(np.datetime64(time_ns // NS_PER_S, "s")).removesuffix("T00:00:00")

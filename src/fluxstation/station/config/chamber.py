@@ -2,16 +2,32 @@
 
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from fluxstation.station.chamber.units import flux_factor
-from fluxstation.station.config.loading import BadKeyError, LocalPath, Table, suggestion
+from fluxstation.station.chamber.units import OWN_UNITS, UNITS, flux_factor
+from fluxstation.station.config.loading import (
+    BadKeyError,
+    LocalPath,
+    Table,
+    load,
+    refuse_unknown_keys,
+    suggestion,
+)
 
 Gas = Literal["co2", "ch4", "n2o", "nh3"]
 Positive = Annotated[float, Field(gt=0)]
 Point = Annotated[Annotated[int, Field(strict=True)] | str, AfterValidator(str)]
+
+
+def _known_gases(values: Mapping[str, float]) -> Mapping[str, float]:
+    refuse_unknown_keys(values, [*UNITS, OWN_UNITS])
+    return values
+
+
+ByGas = Annotated[Mapping[str, Positive], AfterValidator(_known_gases)]
 
 LONGEST_CLOSURE_S = 4 * 3600
 DEFAULT_PLOT = "all"
@@ -66,8 +82,8 @@ class Chamber(Build):
     pressure_kpa: float | None = Field(default=None, ge=40, le=110)
     method: Literal["hmr", "robust", "linear"] = "hmr"
     min_r2: float | None = Field(default=None, gt=0, lt=1)
-    precision: Mapping[Gas | Literal["C"], Positive] = {}
-    detection_limit: Mapping[Gas | Literal["C"], Positive] = {}
+    precision: ByGas = Field(default_factory=dict)
+    detection_limit: ByGas = Field(default_factory=dict)
     gas: Gas | None = None
     flux_unit: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
@@ -138,3 +154,16 @@ class Chamber(Build):
     def points(self) -> Mapping[str, str]:
         """The name of the chamber at each sampling point."""
         return {str(each.point): name for name, each in self.chambers.items() if each.point is not None}
+
+
+class _ChamberFile(BaseModel):
+    """Other tables are not looked at, so a whole station.toml will do."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    chamber: Chamber
+
+
+def load_chamber(path: Path) -> Chamber:
+    """The `[chamber]` table of a file. Raises InputError, naming line and key, if anything in it is wrong."""
+    return load(path, _ChamberFile).chamber
