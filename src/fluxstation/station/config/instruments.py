@@ -1,15 +1,25 @@
 """The `[instruments.NAME]` tables."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.protocol import Model, Settings, Setup
+from fluxstation.drivers.transport import socket_address
 from fluxstation.station.config.columns import Columns
-from fluxstation.station.config.loading import BadKeyError, Table, refuse_unknown_keys, suggestion
+from fluxstation.station.config.secrets import read_secret
+from fluxstation.station.config.loading import (
+    BadKeyError,
+    Table,
+    beside_the_file,
+    refuse_unknown_keys,
+    suggestion,
+)
 
 Gas = Literal["co2", "h2o", "ch4", "n2o", "nh3"]
 Metres = Annotated[float, Field(ge=-100, le=100)]
@@ -63,6 +73,7 @@ class Common(Table):
     stop_bits: Literal[1, 2] | None = None
     rate_hz: float | None = Field(default=None, gt=0, le=100)
     delay_s: float | None = Field(default=None, ge=0, le=10)
+    wait_s: float = Field(default=0, ge=0, le=86_400)
     listen_only: bool = False
     clock_utc_offset_hours: float | None = Field(default=None, ge=-12, le=14)
     columns: Columns = Field(default_factory=dict)
@@ -72,10 +83,18 @@ class Instrument(Common):
     """One instrument. The driver's own keys stand in the same table and are found in `settings`."""
 
     _settings: Settings = PrivateAttr()
+    _folder: Path = PrivateAttr()
+
+    @field_validator("port")
+    @classmethod
+    def _a_device_or_socket(cls, port: str, info: ValidationInfo) -> str:
+        if socket_address(port) or re.fullmatch(r"(?i)COM\d+|\\\\.*", port):
+            return port
+        return str(beside_the_file(Path(port), info))
 
     @model_validator(mode="wrap")
     @classmethod
-    def _with_the_drivers_keys(cls, data: Any, handler: Any) -> Any:
+    def _with_the_drivers_keys(cls, data: Any, handler: Any, info: ValidationInfo) -> Any:
         if not isinstance(data, Mapping) or not isinstance(name := data.get("model"), str):
             return handler(data)
         if name.lower() not in models():
@@ -88,6 +107,7 @@ class Instrument(Common):
         # A model read from files need not have the keys that its driver would require.
         own = {key: value for key, value in data.items() if key not in cls.model_fields}
         instrument._settings = settings.model_validate(own) if own or "port" in data else Settings()
+        instrument._folder = beside_the_file(Path(), info)
         instrument._check_roles()
         return instrument
 
@@ -124,3 +144,15 @@ class Instrument(Common):
         line = replace(driver.line, **{k: v for k in keys if (v := getattr(self, k)) is not None})
         settings = self._settings if isinstance(self._settings, driver.settings) else driver.settings()
         return Setup(settings, self.rate_hz or station_rate_hz, line)
+
+    def live_setup(self, station_rate_hz: float) -> Setup:
+        """`setup` with the secrets that the driver's settings point to."""
+        setup = self.setup(station_rate_hz)
+        secrets = {}
+        for name in (
+            key.removesuffix("_env") for key in type(setup.settings).model_fields if key.endswith("_env")
+        ):
+            file = getattr(setup.settings, f"{name}_file", None)
+            if secret := read_secret(getattr(setup.settings, f"{name}_env"), file and self._folder / file):
+                secrets[name] = secret
+        return replace(setup, secrets=secrets)

@@ -51,12 +51,12 @@ def refuse_unknown_keys(data: Mapping[str, Any], known: list[str]) -> None:
             raise BadKeyError(key, f"unknown key; {suggestion(key, known)}")
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
 
 
-LocalPath = Annotated[Path, AfterValidator(_beside_the_file)]
+LocalPath = Annotated[Path, AfterValidator(beside_the_file)]
 """A path that, if relative, starts from the folder of the file that names it."""
 
 

@@ -9,6 +9,8 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from fluxstation.station.config.budget import Budget
+from fluxstation.station.config.chamber import Chamber
 from fluxstation.station.config.columns import Column
 from fluxstation.station.config.files import Files
 from fluxstation.station.config.instruments import Instrument
@@ -29,6 +31,8 @@ class Config(Table):
     storage: Storage = Field(default={}, validate_default=True)
     clock: Clock = Field(default_factory=Clock)
     mqtt: Mqtt | None = None
+    budget: Budget = Field(default_factory=Budget)
+    chamber: Chamber | None = None
 
     _text: str = PrivateAttr(default="")
 
@@ -142,6 +146,32 @@ class Config(Table):
                 chosen.setdefault(quantity, name)
         return {gas: chosen[gas] for gas in GASES if gas in chosen}
 
+    def changed(self, **tables: Any) -> "Config":
+        """A copy with some tables replaced, checked like any other."""
+        config = Config(**{name: getattr(self, name) for name in Config.model_fields} | tables)
+        config._text = self._text
+        return config
+
+    def simulated_port(self, instrument: str) -> Path:
+        return self.storage.folder / "simulated" / "ports" / instrument
+
+    def as_simulated(self) -> "Config":
+        """The station on its simulated ports, with a name and folder that keep its data from the real."""
+        moved = {
+            name: instrument.model_copy(update={"port": str(self.simulated_port(name))})
+            for name, instrument in self.wired.items()
+        }
+        return self.changed(
+            site=self.site.model_copy(update={"id": f"{self.site.id[:60]}-sim"}),
+            storage=self.storage.model_copy(update={"folder": self.storage.folder / "simulated"}),
+            instruments={**self.instruments, **moved},
+        )
+
+    def clock_zone_ns(self, instrument: str) -> int:
+        """What an instrument's own clock is meant to show, less UTC."""
+        hours = self.instruments[instrument].clock_utc_offset_hours
+        return self.site.utc_offset_ns if hours is None else round(hours * 3600) * NS_PER_S
+
     @property
     def period_ns(self) -> int:
         return self.processing.period_minutes * 60 * NS_PER_S
@@ -159,7 +189,7 @@ class Config(Table):
     @cached_property
     def digest(self) -> str:
         """Identifies the settings that bear on results; comments, ports and delivery do not."""
-        keep = {"site", "processing", "instruments", "files"}
+        keep = {"site", "processing", "instruments", "files", "chamber"}
         dump = self.model_dump(mode="json", include=keep, exclude_defaults=True)
         for name, instrument in dump.get("instruments", {}).items():
             instrument.pop("port", None)

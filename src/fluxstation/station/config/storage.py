@@ -9,6 +9,7 @@ from fluxstation.station.config.loading import LocalPath, Table
 
 class Storage(Table):
     folder: LocalPath = Field(default=Path("station-data"), validate_default=True)
+    keep_raw_days: int | None = Field(default=None, ge=1)
 
     @property
     def archive_folder(self) -> Path:

@@ -1,0 +1,1 @@
+"""The raw archive: every byte with its arrival time. docs/archive.md describes the format."""

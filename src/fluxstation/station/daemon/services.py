@@ -1,0 +1,62 @@
+"""Everything in the daemon that lies downstream of the archive."""
+
+import asyncio
+import threading
+import time
+
+from fluxstation.station import systemd
+from fluxstation.station.daemon.bookkeeper import Bookkeeper
+from fluxstation.station.daemon.core import Acquisition
+from fluxstation.station.daemon.worker import Worker
+from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.store import Store
+from fluxstation.station.tasks import until_one_ends
+
+WATCHDOG_S = 1.0
+STOP_WAIT_S = 20.0
+
+
+class Services:
+    """Opening the store waits for the disk, so make this off the event loop."""
+
+    def __init__(self, acquisition: Acquisition) -> None:
+        self.acquisition = acquisition
+        config = acquisition.config
+        self.store = Store(config.storage.store_path)
+        self.publisher = Publisher(config, self.store)
+        self.worker = Worker(config, acquisition.recorder, self.publisher)
+        self.bookkeeper = Bookkeeper(config, self.worker, self.store, self.publisher)
+
+    async def run(self) -> None:
+        try:
+            # They are stopped in this order, so that the worker's last results are still committed.
+            await until_one_ends(self.bookkeeper.run(), self._work(), self.publisher.run(), self._watchdog())
+        finally:
+            await asyncio.to_thread(self.bookkeeper.close)
+            self.store.close()
+
+    async def _work(self) -> None:
+        loop, stop = asyncio.get_running_loop(), threading.Event()
+        ended: asyncio.Future[None] = loop.create_future()
+
+        def work() -> None:
+            try:
+                self.worker.run(stop)
+            except BaseException as error:
+                loop.call_soon_threadsafe(ended.set_exception, error)
+
+        # A daemon thread, unlike the loop's executor, cannot keep the process alive by compiling.
+        thread = threading.Thread(target=work, name="worker", daemon=True)
+        thread.start()
+        try:
+            await asyncio.shield(ended)
+        finally:
+            stop.set()
+            await asyncio.to_thread(thread.join, STOP_WAIT_S)
+
+    async def _watchdog(self) -> None:
+        """Fed only while both this loop and the pipeline turn."""
+        while True:
+            if time.monotonic() - self.worker.turned_s < 5 * WATCHDOG_S:
+                systemd.alive()
+            await asyncio.sleep(WATCHDOG_S)

@@ -1,0 +1,1 @@
+"""`fluxstation demo`: the real daemon on simulated ports."""

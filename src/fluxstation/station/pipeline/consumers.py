@@ -1,0 +1,25 @@
+"""Calculations that work on slow readings."""
+
+from typing import Protocol
+
+from fluxstation.station.config.station import Config
+from fluxstation.station.results import Result
+
+
+class Consumer(Protocol):
+    """Reads no clock. Fed from `look_back_ns` before any moment, it gives the same results after it."""
+
+    @property
+    def look_back_ns(self) -> int: ...
+
+    def add(self, reading: Result) -> list[Result]:
+        """Take one slow record, before any thinning."""
+        ...
+
+    def advance(self, now_ns: int) -> list[Result]:
+        """Called once in every minute in which the station runs."""
+        ...
+
+
+def consumers_for(config: Config) -> list[Consumer]:
+    return []

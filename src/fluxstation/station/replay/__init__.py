@@ -1,0 +1,1 @@
+"""Recorded data through the same code as live data."""

@@ -1,0 +1,114 @@
+"""What a replay's inputs are, and how their results are computed on one core or several."""
+
+import math
+import multiprocessing
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.station.archive import files
+from fluxstation.station.config.station import Config
+from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
+from fluxstation.station.fluxes import flux_result, with_storage
+from fluxstation.station.replay.archive import FILES_A_PIECE, piece_results, pieces
+from fluxstation.station.results import NS_PER_S, Result
+
+PERIODS_A_PIECE = 96
+
+Task = Callable[[], Iterator[Result]]
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """Tasks whose results, in order, are the replay's. The span is for showing progress."""
+
+    config: Config
+    tasks: Sequence[Task]
+    start_ns: int
+    end_ns: int
+    from_archive: bool
+
+
+def _archive_files(inputs: Sequence[Path]) -> list[Path]:
+    found: list[Path] = []
+    others = []
+    for path in inputs:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder")
+        ours = (
+            sorted(path.rglob(f"*{files.SUFFIX}"))
+            if path.is_dir()
+            else [path] * (path.suffix == files.SUFFIX)
+        )
+        # A station's folder may hold the archive of its simulation beside its own.
+        found += [each for each in ours if each == path or "simulated" not in each.relative_to(path).parts]
+        others += [] if ours else [path]
+    if found and others:
+        raise InputError(f"{others[0]}: this is not part of an archive; replay it apart from {found[0]}")
+    return found
+
+
+def _file_results(config: Config, index: FileIndex, start_ns: int, end_ns: int) -> Iterator[Result]:
+    for period in periods_from_files(config, index, start_ns, end_ns):
+        yield flux_result(config, period)
+
+
+def _piece_size(total: int, jobs: int, most: int) -> int:
+    """Pieces of about equal size, as many for each process."""
+    return total if jobs == 1 else math.ceil(total / (jobs * math.ceil(total / (jobs * most))))
+
+
+def make_plan(config: Config, inputs: Sequence[Path], jobs: int = 1) -> Plan:
+    if paths := _archive_files(inputs):
+        found = files.index(paths)
+        if not found:
+            raise InputError(f"{paths[0]}: the archive holds no data that can be read and dated")
+        parts = pieces(config, found, _piece_size(len(found), jobs, FILES_A_PIECE))
+        tasks: list[Task] = [partial(piece_results, config, piece) for piece in parts]
+        times_ns = [file.head.time_ns for file in found]
+        return Plan(config, tasks, min(times_ns), max(times_ns) + 3600 * NS_PER_S, from_archive=True)
+    if config.sonic is None:
+        raise InputError("fluxes need a sonic anemometer, and [instruments] has none")
+    index = index_files(config, inputs)
+    periods = (index.end_ns - index.start_ns) // config.period_ns
+    step_ns = _piece_size(periods, jobs, PERIODS_A_PIECE) * config.period_ns
+    tasks = [
+        partial(_file_results, config, index, start_ns, min(start_ns + step_ns, index.end_ns))
+        for start_ns in range(index.start_ns, index.end_ns, step_ns)
+    ]
+    return Plan(config, tasks, index.start_ns, index.end_ns, from_archive=False)
+
+
+def _all_of(task: Task) -> list[Result]:
+    return list(task())
+
+
+def _in_parallel(tasks: Sequence[Task], jobs: int) -> Iterator[Result]:
+    """In order, and never far ahead of the reader."""
+    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    running: deque[Future[list[Result]]] = deque()
+    try:
+        for task in tasks:
+            running.append(pool.submit(_all_of, task))
+            if len(running) > 2 * jobs:
+                yield from running.popleft().result()
+        while running:
+            yield from running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def results_of(plan: Plan, jobs: int = 1) -> Iterator[Result]:
+    if jobs > 1 and len(plan.tasks) > 1:
+        results = _in_parallel(plan.tasks, min(jobs, len(plan.tasks)))
+    else:
+        results = (result for task in plan.tasks for result in task())
+    previous = None
+    for result in results:
+        if not plan.from_archive and result.kind == "flux":
+            result = previous = with_storage(plan.config, result, previous)
+        yield result

@@ -1,0 +1,58 @@
+"""An archive's results as CSV files: fluxes.csv, and one for each other kind."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+from itertools import islice
+from pathlib import Path
+
+from fluxstation.station.config.station import Config
+from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.store import LOCAL_KINDS, Store
+
+_DAY_NS = 86_400 * NS_PER_S
+_BATCH = 2000
+
+
+def _local_time(config: Config, time_ns: int) -> str:
+    since_epoch = timedelta(microseconds=(time_ns + config.site.utc_offset_ns) // 1000)
+    return f"{datetime(1970, 1, 1, tzinfo=UTC) + since_epoch:%Y-%m-%d %H:%M:%S.%f}"[:-3]
+
+
+def write_tables(folder: Path, config: Config, results: Iterable[Result]) -> list[Path]:
+    """Results pass through a store, as they do live: it sorts them, and a later one replaces its twin."""
+    days: dict[str, set[int]] = defaultdict(set)
+    tags: dict[str, dict[str, str]] = defaultdict(dict)
+    fields: dict[str, dict[str, object]] = defaultdict(dict)
+    wanted = (result for result in results if result.kind not in LOCAL_KINDS)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch, Store(Path(scratch, "store.sqlite")) as store:
+        while batch := list(islice(wanted, _BATCH)):
+            store.put(batch)
+            for result in batch:
+                days[result.kind].add((result.time_ns - 1) // _DAY_NS)
+                tags[result.kind].update(result.tags)
+                fields[result.kind].update(result.fields)
+
+        def in_order(kind: str) -> Iterator[Result]:
+            for day in sorted(days[kind]):
+                yield from store.between(kind, day * _DAY_NS, (day + 1) * _DAY_NS)
+
+        written = [folder / "fluxes.csv"] * bool(config.sonic)
+        if config.sonic:
+            write_fluxes(written[0], config, in_order("flux"))
+        for kind in sorted(days.keys() - {"flux"}):
+            tag_names, field_names = sorted(tags[kind]), sorted(fields[kind])
+            rows = (
+                [
+                    _local_time(config, result.time_ns),
+                    *(result.tags.get(name, "") for name in tag_names),
+                    *(result.fields.get(name) for name in field_names),
+                ]
+                for result in in_order(kind)
+            )
+            written.append(folder / f"{kind}.csv")
+            write_csv(written[-1], ["TIMESTAMP", *tag_names, *field_names], rows)
+    return written

@@ -1,0 +1,1 @@
+"""Stations without hardware: simulated air, devices on pseudo-terminals, and a virtual clock."""

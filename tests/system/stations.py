@@ -1,0 +1,98 @@
+"""The real daemon on pseudo-terminals, in virtual time.
+
+async with simulated(config, start_ns) as station:
+    await station.play(seconds)
+    station.results("flux")
+"""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+
+from fluxstation.station.config.station import load_config
+from fluxstation.station.daemon.core import running
+from fluxstation.station.replay.plan import make_plan, results_of
+from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.rig import play_in_step, plugged_in
+from fluxstation.station.simulation.virtual_clock import VirtualClock
+
+SECOND = 1_000_000_000
+MINUTE = 60 * SECOND
+NOON = 1_782_036_000 * SECOND  # 2026-06-21 10:00 UTC
+
+TOWER = """
+[site]
+id = "test"
+latitude = 50.3
+longitude = 5.0
+altitude_m = 250
+canopy_height_m = 0.1
+utc_offset_hours = 1
+
+[processing]
+rate_hz = 10
+period_minutes = 5
+
+[instruments.sonic]
+model = "csat3"
+port = "ports/sonic"
+height_m = 3.0
+
+[instruments.irga]
+model = "li7000"
+port = "ports/irga"
+tube = { length_m = 4.0, bore_mm = 4.0, flow_l_min = 15.0 }
+lag_s.co2 = { min = 0.0, max = 1.5, default = 0.4 }
+lag_s.h2o = { min = 0.0, max = 1.5, default = 0.5 }
+"""
+
+
+def station_config(folder, text=TOWER):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "station.toml").write_text(text)
+    return load_config(folder / "station.toml")
+
+
+async def eventually(condition, what="the condition", deadline_s=120):
+    give_up_s = time.monotonic() + deadline_s
+    while not condition():
+        assert time.monotonic() < give_up_s, f"gave up waiting for {what}"
+        await asyncio.sleep(0.01)
+
+
+@dataclass
+class Station:
+    config: object
+    clock: VirtualClock
+    cables: dict
+    daemon: object
+
+    async def play(self, seconds, burst_s=0.5):
+        """Let virtual time pass, and wait until the results that it brought are in the store."""
+        acquisition, services = self.daemon.acquisition, self.daemon.services
+        until_ns = self.clock.true_ns + round(seconds * SECOND)
+        await play_in_step(self.cables, acquisition.links, self.clock, until_ns, burst_s)
+        if acquisition.recorder.first_offset_ns is not None:
+            end = acquisition.recorder.position
+            await eventually(lambda: services.worker.position >= end or self.daemon.failure.done(), "the worker")
+            assert not self.daemon.failure.done(), self.daemon.failure.exception()
+            await eventually(lambda: not (s := services.publisher.state()).unsaved or s.disk_problem)
+
+    def results(self, kind):
+        return self.daemon.services.store.between(kind)
+
+
+@asynccontextmanager
+async def simulated(config, start_ns=NOON, *, air=None, conditions=None, clock=None):
+    """Pass a `clock` to go on in the same boot, or to have it show a wrong time."""
+    clock = clock or VirtualClock(start_ns)
+    with plugged_in(config, air or SyntheticAir(config), clock.true_ns / SECOND, conditions) as cables:
+        async with running(config, clock) as daemon:
+            yield Station(config, clock, cables, daemon)
+
+
+def replayed(config, kind=None, jobs=1):
+    """The archive's results, from a clean replay."""
+    plan = make_plan(config, [config.storage.archive_folder], jobs)
+    return [result for result in results_of(plan, jobs) if kind in (None, result.kind)]
