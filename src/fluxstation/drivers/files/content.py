@@ -30,15 +30,30 @@ _OTHER_KINDS = {
 
 @dataclass(frozen=True, slots=True)
 class Content:
-    """Where a file's unpacked bytes are. For gzip, `size` is only what the file's trailer claims."""
+    """Where a file's unpacked bytes are. For gzip, `size` is only what the file's trailer claims.
+
+    With an `encoding`, the bytes are given as UTF-8 with LF line ends, and `size` is not theirs.
+    """
 
     path: Path
     size: int
     packing: Literal["plain", "gzip", "zip"] = "plain"
     member: str = ""
+    encoding: str | None = None
 
-    def read(self, start: int = 0, stop: int | None = None, *, salvage: bool = False) -> bytes:
+    @property
+    def seekable(self) -> bool:
+        return self.packing == "plain" and self.encoding is None
+
+    def read(self, start: int = 0, stop: int | None = None, *, salvage: bool = True) -> bytes:
         """Unpacked bytes. With `salvage`, a gzip file that is cut short gives what it holds."""
+        if self.encoding is None:
+            return self._unpacked(start, stop, salvage)
+        # One byte of the result stands for up to six: CR CR LF in UTF-16.
+        data = self._unpacked(0, None if stop is None else 6 * stop + 8, salvage)
+        return to_text(data, self.encoding).encode()[start:stop]
+
+    def _unpacked(self, start: int, stop: int | None, salvage: bool) -> bytes:
         limit = MAX_UNPACKED_BYTES + 1
         if self.packing == "plain":
             count = max(0, min(self.size, self.size if stop is None else stop) - start)
@@ -75,7 +90,8 @@ class Content:
                 if not packed and not pieces[-1]:
                     if not salvage:
                         raise InputError(f"{self.path}: the gzip file is cut short")
-                    log.warning("%s: the gzip file is cut short; what it holds is used", self.path)
+                    if wanted > MAX_UNPACKED_BYTES:  # Not for each look at the file's head.
+                        log.warning("%s: the gzip file is cut short; what it holds is used", self.path)
                     break
                 count += len(pieces[-1])
         self._refuse_beyond_limit(count)
@@ -141,9 +157,9 @@ def wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def to_text(data: bytes, encoding: str | None = None) -> str:
+def to_text(data: bytes, encoding: str = "utf-8") -> str:
     """Text with LF line ends. A byte that is not UTF-8 is taken as Windows-1252, which covers Latin-1."""
-    text = data.decode(encoding, "replace") if encoding else data.decode("utf-8", "fluxstation-cp1252")
+    text = data.decode(encoding, "fluxstation-cp1252" if encoding == "utf-8" else "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\ufeff", ""))
@@ -151,9 +167,9 @@ def to_text(data: bytes, encoding: str | None = None) -> str:
 
 def read_text(path: Path) -> str:
     """A whole text file, plain or packed, as any program saves it."""
-    data = open_content(path).read()
+    data = open_content(path).read(salvage=False)
     encoding = wide_encoding(data)
-    text = to_text(data, encoding)
+    text = to_text(data, encoding or "utf-8")
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     if not encoding and not data.isascii():

@@ -6,13 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.cells import decimal_mark, is_missing
 
 MAX_LINE_CHARACTERS = 100_000
-SEARCHED_LINES = 100
+SEARCHED_LINES = 60
 """The header must stand within this many lines of the top."""
 
 BLANKS = " "
@@ -25,14 +26,21 @@ _QUOTED = re.compile(r'"[^"]*"')
 
 @dataclass(frozen=True, slots=True)
 class Header:
-    """`line_count` lines precede the data. A whole row has at least `least_cells` cells."""
+    """`above` are the lines before the data, which files that were joined end to end repeat.
+
+    A whole row has at least `least_cells` cells.
+    """
 
     separator: str
     names: tuple[str, ...]
     units: tuple[str, ...]
-    line_count: int
+    above: tuple[str, ...]
     least_cells: int
     decimal_mark: str | None
+
+    @property
+    def line_count(self) -> int:
+        return len(self.above)
 
     def fit(self, cells: list[str]) -> list[str]:
         """A row with one cell for each name, or a ValueError if cells may have slipped."""
@@ -140,7 +148,7 @@ def _names_row(rows: Sequence[Sequence[str]], numeric: Sequence[int], wanted: se
 
 def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) -> Header:
     """The header among a file's first lines: the row with most `wanted` names, or else by its look."""
-    numbers = [number for number, line in enumerate(lines) if not is_remark(line)][:SEARCHED_LINES]
+    numbers = list(islice((n for n, line in enumerate(lines) if not is_remark(line)), SEARCHED_LINES))
     if not numbers:
         raise InputError(f"{path}: the file is empty")
     kept = [lines[number] for number in numbers]
@@ -167,7 +175,7 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
         separator=separator,
         names=tuple(names),
         units=tuple((units + [""] * len(names))[: len(names)]),
-        line_count=numbers[last] + 1,
+        above=tuple(lines[: numbers[last] + 1]),
         least_cells=min(len(names), max(numeric, default=0) + 1),
         decimal_mark=mark,
     )

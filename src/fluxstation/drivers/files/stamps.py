@@ -32,13 +32,17 @@ _STAMP = re.compile(
     re.X | re.I | re.A,
 )
 _COMPACT = re.compile(r"((?:19|20|21)\d{6})(\d{4}|\d{6}(?:\.\d+)?)(?:\.0*)?", re.A)
-_COMPACT_HOUR = re.compile(r"(199|20\d)\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-4])", re.A)
 _COUNT = re.compile(r"(\d{5}|\d{9,10}|\d{13}|\d{16}|\d{19})(?:[.,](\d{0,20}))?", re.A)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/])(\d\d?)\2(\d{4}|\d\d)(?!\d)", re.A)
 
 
 class DateOrderError(ValueError):
     """Nothing tells whether the day or the month comes first."""
+
+
+def full_year(year: int) -> int:
+    """POSIX puts two-digit years in 1969 to 2068."""
+    return year if year > 99 else year + (1900 if year > 68 else 2000)
 
 
 @lru_cache(maxsize=1024)
@@ -59,11 +63,10 @@ def _midnight_ns(text: str, day_first: bool | None) -> int:
         )
     else:
         month, day, year = parts
-    # POSIX puts two-digit years in 1969 to 2068.
-    full_year = int(year) + (0 if len(year) != 2 else 1900 if int(year) > 68 else 2000)
-    if not FIRST_YEAR <= full_year <= LAST_YEAR:
+    whole_year = full_year(int(year)) if len(year) == 2 else int(year)
+    if not FIRST_YEAR <= whole_year <= LAST_YEAR:
         raise ValueError
-    return (date(full_year, int(month), int(day)).toordinal() - _UNIX_DAY) * _DAY_NS
+    return (date(whole_year, int(month), int(day)).toordinal() - _UNIX_DAY) * _DAY_NS
 
 
 def _time_of_day_ns(match: re.Match[str]) -> int:
@@ -116,8 +119,6 @@ def parse_stamps(
 
     A stamp that carries a zone, as Unix time does, is moved to the clock `utc_offset_ns` ahead of UTC.
     """
-    if all(map(_COMPACT_HOUR.fullmatch, cells)):
-        cells = [f"{cell}00" for cell in cells]
     times, faults = np.full(len(cells), NO_TIME), {}
     for row, cell in enumerate(cells):
         try:
@@ -131,6 +132,18 @@ def parse_stamps(
         except (ValueError, OverflowError):
             faults[row] = f"{cell[:40]!r} is not a possible date and time"
     return times, faults
+
+
+def join_stamp(first: str, second: str) -> str:
+    """One stamp from a date and a time of day, or from Unix seconds and nanoseconds."""
+    counted = len(first) == 10 and first.isdigit() and second.isdigit() and len(second) <= 9
+    return f"{first}.{second:0>9}" if counted else f"{first} {second}"
+
+
+def format_stamps(times_ns: NDArray[np.int64]) -> list[str | None]:
+    """ISO 8601 with a blank for the T and no trailing zeros; None for NO_TIME."""
+    texts = np.datetime_as_string(times_ns.view("datetime64[ns]")).tolist()
+    return [None if t == "NaT" else t.replace("T", " ").rstrip("0").removesuffix(".") for t in texts]
 
 
 def needs_date_order(cells: Sequence[str]) -> bool:

@@ -21,7 +21,7 @@ from fluxstation.drivers.files.header import (
     is_remark,
     split,
 )
-from fluxstation.drivers.files.stamps import NS_PER_S, date_order, parse_stamps
+from fluxstation.drivers.files.stamps import NS_PER_S, date_order, join_stamp, parse_stamps
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 _JOINT = "\0"
 _MAX_LINES_IN_A_CELL = 20
 _OPEN_CELL = re.compile(r'(^|[\t,;|]) *"[^"]*$')
+_DAY_AND_HOUR = re.compile(r"(199|20\d)\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-4])")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
 
 
@@ -91,7 +92,10 @@ class TextTable:
         """
         cells = self.texts(column)
         if time_column is not None:
-            cells = [f"{day} {time}" for day, time in zip(cells, self.texts(time_column), strict=True)]
+            cells = list(map(join_stamp, cells, self.texts(time_column)))
+        elif all(map(_DAY_AND_HOUR.fullmatch, cells)):
+            # These ten digits would otherwise pass for Unix times of the 2030s.
+            cells = [f"{cell}00" for cell in cells]
         if day_first is None:
             day_first = date_order(cells, self.path.name)
         offset_ns = None if utc_offset_hours is None else round(utc_offset_hours * 3600) * NS_PER_S
@@ -122,11 +126,9 @@ def _joined_lines(path: Path, text: str) -> list[str]:
 
 
 def _data_rows(path: Path, lines: Sequence[str], header: Header, strict: bool) -> Iterator[tuple[int, str]]:
-    # Files that were joined end to end repeat their header.
-    above = set(lines[: header.line_count])
     numbers = [n for n in range(header.line_count, len(lines)) if not is_remark(lines[n])]
     for number in numbers:
-        if lines[number] in above:
+        if lines[number] in header.above:
             continue
         cells = split(lines[number].replace(_JOINT, ""), header.separator)
         if number == numbers[-1] and _TOTALS.fullmatch(next(filter(None, cells), "")):

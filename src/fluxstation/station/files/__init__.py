@@ -1,0 +1,1 @@
+"""From logger and analyser files to periods: `sources` opens them, `index` finds what times they cover."""

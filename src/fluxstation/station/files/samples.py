@@ -1,0 +1,153 @@
+"""Read a part of a file as samples at rising UTC times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fluxstation.drivers.files.cells import Faults
+from fluxstation.drivers.files.formats import FORMATS
+from fluxstation.drivers.files.log_file import Part, Rows, report_faults
+from fluxstation.drivers.files.stamps import NO_TIME, format_stamps
+from fluxstation.processing.timing.stamps import even_stamps
+from fluxstation.station.config.station import Config
+from fluxstation.station.files.sources import Source
+from fluxstation.station.results import NS_PER_S
+
+Times = NDArray[np.int64]
+Span = tuple[int, int]
+"""A first and a last time, both included."""
+
+_NEIGHBOURS = 4
+_WILD_STEPS = 50
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    """One array for each of the source's columns, in the file's units."""
+
+    times_ns: Times
+    columns: list[NDArray[np.float64]]
+
+
+def read_rows(source: Source, part: Part) -> Rows:
+    return source.file.numbers([column.position for column in source.columns], part)
+
+
+def _whole_seconds(stamps_ns: Times) -> bool:
+    """Whether several rows share each stamp because it was cut to the second or the minute."""
+    repeats = np.count_nonzero(np.diff(stamps_ns) == 0)
+    return 3 * repeats > len(stamps_ns) and not np.any(stamps_ns % NS_PER_S)
+
+
+def measured_rate(stamps_ns: Times) -> float | None:
+    """Rows a second, gaps aside; None if the stamps are too few to tell."""
+    stamps_ns = stamps_ns[stamps_ns != NO_TIME]
+    steps_ns = np.diff(stamps_ns)
+    turns = np.flatnonzero(steps_ns > 0)
+    if len(turns) < 2:
+        return None
+    usual_ns = np.sort(steps_ns[turns])[(len(turns) - 1) // 2]
+    if _whole_seconds(stamps_ns):
+        counts = np.diff(turns)[steps_ns[turns[1:]] == usual_ns]
+        return float(counts.mean() * NS_PER_S / usual_ns) if len(counts) else None
+    steps_ns = steps_ns[turns]
+    if 4 * np.count_nonzero(steps_ns == usual_ns) > 3 * len(steps_ns):
+        return float(NS_PER_S / usual_ns)
+    # A PC stamps rows in bursts, so only the mean step means anything.
+    return float(NS_PER_S / steps_ns[steps_ns <= max(NS_PER_S, 3 * usual_ns)].mean())
+
+
+def lead_ns(config: Config, source: Source) -> int:
+    """What to take from a stamp to get the UTC start of its sample. Weather only changes period."""
+    table = source.table
+    if table.name_time or (table.row_time or FORMATS[table.format].row_time) == "start":
+        return source.ahead_ns
+    return source.ahead_ns + (1 if table.is_weather else round(NS_PER_S / config.processing.rate_hz))
+
+
+def times_by_name(source: Source, count: int, rate_hz: float) -> Times:
+    assert source.name_ns is not None and source.table.name_time is not None
+    first = 0 if source.table.name_time.marks == "start" else -count
+    offsets_ns = np.rint(np.arange(first, first + count) * (NS_PER_S / rate_hz)).astype(np.int64)
+    return offsets_ns + (source.name_ns - source.ahead_ns)
+
+
+def _wild(stamps_ns: Times, rate_hz: float) -> NDArray[np.bool_]:
+    """Stamps far from the median of their neighbours. A rising run is its own median, gaps and all."""
+    if len(stamps_ns) <= 2 * _NEIGHBOURS:
+        return np.zeros(len(stamps_ns), bool)
+    padded = np.pad(stamps_ns, _NEIGHBOURS, "reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    medians = np.partition(windows, _NEIGHBOURS)[:, _NEIGHBOURS]
+    # Floats, because two stamps can be more than the 292 years of an int64 apart.
+    return np.abs(stamps_ns.astype(np.float64) - medians) > _WILD_STEPS * NS_PER_S / rate_hz
+
+
+def _in_order(stamps_ns: Times, rate_hz: float) -> tuple[NDArray[np.int64], Faults]:
+    """The rows that can be placed, by rising stamp, and why the others cannot."""
+
+    def blame(rows: NDArray[np.int64], cause: str) -> Faults:
+        texts = format_stamps(stamps_ns[rows])
+        return {row: f"the stamp {text} {cause}" for row, text in zip(rows.tolist(), texts, strict=True)}
+
+    rows = np.flatnonzero(stamps_ns != NO_TIME)
+    wild = _wild(stamps_ns[rows], rate_hz)
+    faults = blame(rows[wild], "is far from those around it")
+    rows = rows[~wild]
+    # Rows that share a coarse stamp are told apart by their order, as long as they stand together.
+    runs = np.cumsum(np.r_[True, np.diff(stamps_ns[rows]) != 0][: len(rows)])
+    labels = runs if rate_hz > 1.2 and _whole_seconds(stamps_ns[rows]) else rows
+    _, firsts, same = np.unique(stamps_ns[rows], return_index=True, return_inverse=True)
+    repeated = labels != labels[firsts][same]
+    faults |= blame(rows[repeated], "is repeated")
+    rows = rows[~repeated]
+    return rows[np.argsort(stamps_ns[rows], kind="stable")], faults
+
+
+def place(config: Config, source: Source, rows: Rows, rate_hz: float) -> tuple[Times, Times | None, Faults]:
+    """Times, the rows that they belong to (None for all, in order), and why other rows have none."""
+    if source.table.name_time:
+        return times_by_name(source, len(rows.times_ns), rate_hz), None, {}
+    stamps_ns, lead = rows.times_ns, lead_ns(config, source)
+    if not len(stamps_ns) or (
+        stamps_ns[0] != NO_TIME and np.all(np.diff(stamps_ns) == round(NS_PER_S / rate_hz))
+    ):
+        return stamps_ns - lead, None, {}
+    kept, faults = _in_order(stamps_ns, rate_hz)
+    times_ns = stamps_ns[kept]
+    if not source.table.is_weather and len(kept):
+        times_ns, timed = _evened(times_ns, rate_hz)
+        kept = kept[timed]
+    return times_ns - lead, kept, faults
+
+
+def _evened(stamps_ns: Times, rate_hz: float) -> tuple[Times, Times]:
+    """Even out each stretch by itself, since a clock may have been set in any long gap."""
+    cuts = [0, *(np.flatnonzero(np.diff(stamps_ns) > 120 * NS_PER_S) + 1).tolist(), len(stamps_ns)]
+    times, rows = [], []
+    for first, stop in zip(cuts, cuts[1:], strict=False):
+        times_ns, kept = even_stamps(stamps_ns[first:stop], rate_hz)
+        times.append(times_ns)
+        rows.append(kept + first)
+    return np.concatenate(times), np.concatenate(rows)
+
+
+def read_samples(
+    config: Config, source: Source, part: Part, rate_hz: float, spans: tuple[Span, ...]
+) -> Samples:
+    """The samples within `spans`, with one warning for the rows that are set aside.
+
+    Rows outside the spans that the index knows are refused, so that a period is the same wherever a
+    replay starts.
+    """
+    rows = read_rows(source, part)
+    times_ns, kept, faults = place(config, source, rows, rate_hz)
+    if len(times_ns) and (len(spans) > 1 or times_ns[0] < spans[0][0] or times_ns[-1] > spans[0][1]):
+        edges = np.array([(first, last + 1) for first, last in spans]).reshape(-1)
+        inside = np.searchsorted(edges, times_ns, side="right") % 2 == 1
+        kept = np.arange(len(times_ns)) if kept is None else kept
+        faults |= dict.fromkeys(kept[~inside].tolist(), "the time is far from the rest of the file's")
+        times_ns, kept = times_ns[inside], kept[inside]
+    report_faults(source.file, rows, faults | rows.faults)
+    return Samples(times_ns, [column if kept is None else column[kept] for column in rows.columns])
