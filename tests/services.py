@@ -22,12 +22,12 @@ from fluxstation.station.delivery.broker import free_port
 DEADLINE_S = 60
 
 
-def wait_until(condition, what="the condition", deadline_s=DEADLINE_S):
+def wait_until(condition, what="the condition", deadline_s=DEADLINE_S, poll_s=0.05):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + deadline_s
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {deadline_s} s for {what}"
-        time.sleep(0.05)
+        time.sleep(poll_s)
     return value
 
 

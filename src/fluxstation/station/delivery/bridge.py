@@ -20,19 +20,11 @@ from typing import TypeVar
 
 from fluxstation.station.config.bridge import BridgeConfig
 from fluxstation.station.delivery import messages
-from fluxstation.station.delivery.connection import (
-    FAREWELL_S,
-    Client,
-    Condition,
-    credentials,
-    keep_connected,
-    run_on_selector_loop,
-    until_one_ends,
-    wait_for_event,
-)
+from fluxstation.station.delivery.connection import FAREWELL_S, Client, Condition, credentials, keep_connected
 from fluxstation.station.delivery.database import Database, DatabaseError
 from fluxstation.station.delivery.line_protocol import point_of
 from fluxstation.station.delivery.messages import MessageError, Receipt
+from fluxstation.station.delivery.tasks import run_on_selector_loop, until_one_ends, wait_for_event
 
 T = TypeVar("T")
 
@@ -151,9 +143,8 @@ class _Bridge:
             while True:
                 self._on_turn()
                 try:
-                    if not prepared:
+                    if not await self._write_batch() and not prepared:
                         await self._in_thread(self._database.prepare)
-                    await self._write_batch()
                 except DatabaseError as error:
                     prepared = False
                     self._health.report(str(error))
@@ -172,7 +163,8 @@ class _Bridge:
                         await self._write_batch()
             raise
 
-    async def _write_batch(self) -> None:
+    async def _write_batch(self) -> bool:
+        """Write the oldest messages that wait, and tell whether there were any."""
         batch, size = list[_Arrival](), 0
         for arrival in self._waiting.values():
             if len(batch) == BATCH_MESSAGES or size > BATCH_BYTES:
@@ -180,7 +172,7 @@ class _Bridge:
             batch.append(arrival)
             size += len(arrival.payload)
         if not batch:
-            return
+            return False
         receipts = await self._in_thread(lambda: _store(batch, self._database, self._config.refused_file))
         for arrival in batch:
             if self._waiting.get((arrival.topic, arrival.payload)) is arrival:
@@ -191,6 +183,7 @@ class _Bridge:
             )
             # A receipt that is lost only makes the station ask again.
             await self._while_turning(asyncio.gather(*sendings, return_exceptions=True))
+        return True
 
     async def _in_thread(self, job: Callable[[], T]) -> T:
         return await self._while_turning(asyncio.ensure_future(asyncio.to_thread(job)))
@@ -223,7 +216,7 @@ def _store(batch: Sequence[_Arrival], database: Database, refused_file: Path) ->
     points = {key: point for key, (_, _, point) in zip(keys, read, strict=True)}
     revised = {key for key, (_, message, _) in zip(keys, read, strict=True) if message.revised}
     database.clear_stale_fields([points[key] for key in revised])
-    refused = database.write([point.line() for point in points.values()]) if points else {}
+    refused = database.write([point.line() for point in points.values()])
     reasons = {key: refused.get(index) for index, key in enumerate(points)}
 
     for key, (arrival, message, _) in zip(keys, read, strict=True):

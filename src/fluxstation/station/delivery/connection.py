@@ -15,6 +15,7 @@ import aiomqtt
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.mqtt import Broker
+from fluxstation.station.delivery.tasks import cancel
 
 T = TypeVar("T")
 
@@ -176,37 +177,3 @@ async def keep_connected(
         # The spread keeps a fleet from returning all in the same instant.
         await asyncio.sleep(retry_s * random.uniform(0.5, 1))
         retry_s = min(2 * retry_s, longest_retry_s)
-
-
-async def until_one_ends(*jobs: Awaitable[object]) -> None:
-    """Run jobs side by side. When one returns or raises, cancel the others and do as it did."""
-    tasks = [asyncio.ensure_future(job) for job in jobs]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        await cancel(*tasks)
-
-
-async def cancel(*tasks: asyncio.Future[Any]) -> None:
-    """Cancel tasks, one after the other, and let each tidy up."""
-    try:
-        for task in tasks:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
-    finally:
-        for task in tasks:
-            task.cancel()
-
-
-async def wait_for_event(event: asyncio.Event, at_most_s: float) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(at_most_s):
-            await event.wait()
-    event.clear()
-
-
-def run_on_selector_loop(main: Coroutine[Any, Any, T]) -> T:
-    """Like `asyncio.run`. Windows' default loop cannot watch the sockets that aiomqtt uses."""
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(main)

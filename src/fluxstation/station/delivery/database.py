@@ -69,7 +69,7 @@ class Database:
         try:
             self._post([])
         except DatabaseError as error:
-            # Some releases of InfluxDB 2 and 3 object to an empty write, having accepted all else.
+            # Early InfluxDB 2 ("writing requires points") and 3 ("write was empty") object to it.
             if not (error.blames_the_data and any(word in str(error) for word in ("points", "empty"))):
                 raise
 
@@ -79,7 +79,7 @@ class Database:
         Raises DatabaseError if the fault is not in the lines.
         """
         refusals = self._write_by_halves(lines, 0)
-        if refusals:
+        if len(refusals) == len(lines):
             # A wrong port or a proxy can answer 400 to anything. That must not cost the results.
             self.prepare()
         return refusals
@@ -137,7 +137,7 @@ class Database:
         except DatabaseError as error:
             if error.status != 404:
                 raise
-            self._create()
+            self._create(error)
             self._post_to_known_api(body)
 
     def _post_to_known_api(self, body: bytes) -> None:
@@ -155,7 +155,7 @@ class Database:
         self._request("/write", "text/plain; charset=utf-8", body)
         self._legacy = True
 
-    def _create(self) -> None:
+    def _create(self, absence: DatabaseError) -> None:
         name = self._settings.database
         if self._try_query(f"CREATE DATABASE {quoted(name)}") is not None:
             return
@@ -163,7 +163,7 @@ class Database:
             with self._errors():
                 self._client.buckets_api().create_bucket(bucket_name=name, org=self._settings.org)
         except DatabaseError as error:
-            raise DatabaseError(0, f"{name!r} does not exist and cannot be created ({error})") from None
+            raise DatabaseError(0, f"{absence}; and {name!r} cannot be created: {error}") from None
 
     def _try_query(self, statements: str) -> list[dict[str, Any]] | None:
         """The answer to each InfluxQL statement, or None if the server cannot or will not run them."""

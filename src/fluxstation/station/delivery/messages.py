@@ -20,6 +20,7 @@ MAX_REASON_CHARACTERS = 300
 STATUS = "status"
 
 _ID_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
+_Whole = Annotated[int, Field(ge=-(2**63), lt=2**63)]
 _Text = Annotated[str, Field(min_length=1)]
 
 
@@ -67,7 +68,7 @@ class _Body(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     time_ns: int = Field(gt=-(2**63) + 1, lt=2**63 - 1)
-    fields: dict[_Text, float | int | str | None]
+    fields: dict[_Text, float | _Whole | str | None]
     tags: dict[_Text, str] = {}
     id: str | None = Field(default=None, pattern=_ID_PATTERN)
     revised: bool = False
@@ -81,7 +82,7 @@ def _check(kind: str, payload: bytes) -> None:
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", kind):
         raise MessageError(f"{kind!r} is not a kind: give up to 32 small letters, digits and '_'")
     if len(payload) > MAX_MESSAGE_BYTES:
-        raise MessageError(f"the message has {len(payload):,} bytes, and {MAX_MESSAGE_BYTES:,} are allowed")
+        raise MessageError(f"the message is larger than the {MAX_MESSAGE_BYTES:,} bytes allowed")
 
 
 def encode(message: Message) -> bytes:

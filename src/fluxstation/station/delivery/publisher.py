@@ -20,10 +20,10 @@ from fluxstation.station.delivery.connection import (
     Client,
     Condition,
     keep_connected,
-    wait_for_event,
 )
 from fluxstation.station.delivery.messages import Message, MessageError
 from fluxstation.station.delivery.outbox import GRACE_S, Outbox
+from fluxstation.station.delivery.tasks import wait_for_event
 from fluxstation.station.results import NS_PER_S, Result
 from fluxstation.station.store import LOCAL_KINDS, Row, Store
 

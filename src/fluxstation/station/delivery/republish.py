@@ -1,17 +1,15 @@
 """Publish results from a command that ends, beside a daemon that may be running."""
 
-import asyncio
 import tempfile
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.station import Config
-from fluxstation.station.delivery.connection import cancel, credentials, run_on_selector_loop
+from fluxstation.station.delivery.connection import credentials
 from fluxstation.station.delivery.publisher import DeliveryState, Publisher
+from fluxstation.station.delivery.tasks import in_background
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 
@@ -43,7 +41,8 @@ def publish_results(config: Config, results: Iterable[Result]) -> int:
                 f"{lead} the broker at {mqtt.url}: {publisher.state().problem or 'no answer'}"
             )
 
-        with _running(publisher):
+        # The caller's thread stays free to compute the results, and to hear Ctrl-C.
+        with in_background(publisher.run()):
             if not reaches(lambda state: state.connected):
                 raise broker_error("cannot connect to")
             for result in results:
@@ -78,22 +77,3 @@ def _reaches(publisher: Publisher, goal: Callable[[DeliveryState], bool], patien
             return False
         time.sleep(0.05)
     return True
-
-
-@contextmanager
-def _running(publisher: Publisher) -> Iterator[None]:
-    """Run the publisher in a thread, leaving the caller's to compute results and to hear Ctrl-C."""
-    done = threading.Event()
-
-    async def run() -> None:
-        task = asyncio.create_task(publisher.run())
-        await asyncio.to_thread(done.wait)
-        await cancel(task)
-
-    thread = threading.Thread(target=lambda: run_on_selector_loop(run()), name="publisher")
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()

@@ -1,0 +1,109 @@
+"""A fleet delivers its backlog through Mosquitto and one bridge into InfluxDB.
+
+    python -m benchmarks.fleet [STATIONS [RESULTS_EACH]]
+
+Each station is a real publisher with its own store and connection. The baseline writes the same points
+straight to the same InfluxDB.
+"""
+
+import asyncio
+import logging
+import random
+import resource
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from fluxstation.station.config.bridge import Influx
+from fluxstation.station.delivery.bridge import BATCH_MESSAGES
+from fluxstation.station.delivery.database import Database
+from fluxstation.station.delivery.line_protocol import point_of
+from fluxstation.station.delivery.messages import Message
+from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.delivery.tasks import run_on_selector_loop
+from fluxstation.station.store import Store
+from tests.services import InfluxDB, Mosquitto
+from tests.system.delivery_rig import bridge_process, flux, station_config
+
+FIELDS = 100
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sent: int
+    found: int
+    wrong: int  # points that are missing, surplus or different
+    seconds: float
+    direct_seconds: float
+
+
+def measure(folder: Path, stations: int, each: int) -> Outcome:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(10 * stations, hard)), hard))
+    chance = random.Random(0)
+    names = ["FC", *(f"FIELD_{index}" for index in range(1, FIELDS))]
+    fleet = {
+        f"site-{index}": [flux(n, **{name: chance.gauss(0, 10) for name in names}) for n in range(each)]
+        for index in range(stations)
+    }
+    with ExitStack() as stack:
+        broker = stack.enter_context(
+            Mosquitto(folder / "broker", "allow_anonymous true\nmax_queued_messages 100000")
+        )
+        influx = stack.enter_context(InfluxDB(folder / "influx"))
+        stack.enter_context(bridge_process(folder, broker.url, influx.url))
+        publishers = []
+        for site, results in fleet.items():
+            store = stack.enter_context(Store(folder / site / "store.sqlite"))
+            store.put(results)
+            publishers.append(Publisher(station_config(broker.url, site), store))
+        seconds = run_on_selector_loop(_deliver(publishers))
+        found = {(row["site"], row["time"], row["FC"]) for row in influx.query("SELECT FC, site FROM flux")}
+        direct_seconds = _write_directly(influx.url, fleet)
+    sent = {(site, result.time_ns, result.fields["FC"]) for site in fleet for result in fleet[site]}
+    return Outcome(len(sent), len(found), len(sent ^ found), seconds, direct_seconds)
+
+
+async def _deliver(publishers) -> float:
+    began = time.perf_counter()
+    running = asyncio.gather(*(publisher.run() for publisher in publishers), return_exceptions=True)
+    async with asyncio.timeout(280):
+        for publisher in publishers:
+            await publisher.drained()
+    seconds = time.perf_counter() - began
+    running.cancel()
+    await asyncio.wait([running])
+    running.exception()
+    return seconds
+
+
+def _write_directly(url, fleet) -> float:
+    database = Database(Influx(url=url, database="baseline"))
+    database.prepare()
+    began = time.perf_counter()
+    lines = [point_of(Message(site, result)).line() for site in fleet for result in fleet[site]]
+    for start in range(0, len(lines), BATCH_MESSAGES):
+        database.write(lines[start : start + BATCH_MESSAGES])
+    database.close()
+    return time.perf_counter() - began
+
+
+def main(stations: int = 500, each: int = 48) -> None:
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = measure(Path(folder), stations, each)
+    print(f"{stations} stations, {each} results each, {FIELDS} fields a result")
+    print(f"sent {outcome.sent}, found {outcome.found}, missing or wrong {outcome.wrong}")
+    for name, seconds in (
+        ("delivered and confirmed", outcome.seconds),
+        ("written directly", outcome.direct_seconds),
+    ):
+        print(f"{name:24} {seconds:6.1f} s {outcome.sent / seconds:8.0f} results/s")
+    sys.exit(bool(outcome.wrong))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
