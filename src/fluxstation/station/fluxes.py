@@ -31,6 +31,8 @@ from fluxstation.station.variables import GAS_NAMES, typed_fields
 
 ANALYTIC = "analytic"
 
+_BASIS_OF_THE_MEANS = ("TA_SOURCE", "PA_SOURCE", "H2O_MEASURE")
+
 
 def flux_result(config: Config, period: Period) -> Result:
     """As much as the period allows, without storage terms. REASON says what is missing."""
@@ -60,7 +62,7 @@ def flux_result(config: Config, period: Period) -> Result:
 
 
 def failed_result(config: Config, start_ns: int, end_ns: int, reason: str) -> Result:
-    """The result of a period for which nothing could be computed."""
+    """The result of a period for which nothing could be computed. Like any, it is stamped at its end."""
     return Result("flux", end_ns, typed_fields({"REASON": reason, **provenance(config)}))
 
 
@@ -84,15 +86,15 @@ def with_storage(config: Config, result: Result, previous: Result | None) -> Res
         change = now.get(name, np.nan) - before.get(name, np.nan)
         return storage_flux(change, capacity, height_m, config.period_ns / NS_PER_S)
 
+    # A change of thermometer, barometer or humidity correction is a larger step than any real one.
+    alike = all(result.fields.get(key) == previous.fields.get(key) for key in _BASIS_OF_THE_MEANS)
+    terms = {"SH": stored("TA", now["AIR_DENSITY"] * now["AIR_HEAT_CAPACITY"])} if alike else {}
     dry_mol_m3 = (1 - now.get("H2O", 0.0) / 1e3) / now["AIR_MOLAR_VOLUME"]
-    terms = {
-        GAS_NAMES[gas].storage: stored(f"{gas.upper()}_MIXING_RATIO", dry_mol_m3) for gas in config.gases
-    }
+    for gas in config.gases:
+        if alike or all(each.fields.get(f"{gas.upper()}_MEASURE") == "dry" for each in (result, previous)):
+            terms[GAS_NAMES[gas].storage] = stored(f"{gas.upper()}_MIXING_RATIO", dry_mol_m3)
     terms["NEE"] = now.get("FC", np.nan) + terms.get("SC", np.nan)
     terms["SLE"] = terms.get("SH2O", np.nan) / 1e3 * latent_heat(now["TA"] + ZERO_CELSIUS)
-    # Two thermometers differ by more than the air warms in a period.
-    if result.fields.get("TA_SOURCE") == previous.fields.get("TA_SOURCE"):
-        terms["SH"] = stored("TA", now["AIR_DENSITY"] * now["AIR_HEAT_CAPACITY"])
     return replace(result, fields={**result.fields, **typed_fields(terms)})
 
 

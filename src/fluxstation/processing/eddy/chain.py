@@ -1,7 +1,7 @@
 """The whole calculation for one period. Each step is a function that can also be called alone."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,16 +15,13 @@ from fluxstation.processing.eddy.screening import Screened, screen
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.shortfalls import (
     count_present,
-    gas_shortfall,
-    temperature_shortfall,
+    scalar_problems,
+    stuck_wind,
+    wind_doubt,
     wind_shortfall,
 )
 from fluxstation.processing.eddy.statistics import Statistics
 from fluxstation.processing.eddy.turbulence import Turbulence, turbulence
-
-# Means that pass the absolute limits, but are what a unit wrong by a factor of 1000 gives.
-_CREDIBLE_HUMIDITY_PERCENT = (0.5, 200.0)
-_CREDIBLE_N2O = 100e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,35 +54,60 @@ class Outcome:
 def process_period(setup: Setup, samples: Samples, weather: Weather | None = None) -> Outcome:
     """Screen, rotate, find lags, correct and grade. Poor data give `problems`, never an exception."""
     screened = screen(setup, samples)
-    counts = dict.fromkeys(WIND, count_present(screened.wind[2]))
-    counts[TEMPERATURE] = count_present(screened.sonic_temperature)
-    for name in setup.gases:
-        counts[name] = max(map(count_present, screened.gases.get(name, {}).values()), default=0)
-    w = screened.wind[2]
-    if not setup.enough(counts["w"], setup.nominal_count) or np.fmin.reduce(w) == np.fmax.reduce(w):
-        return Outcome(counts, screened.spikes, {"wind": wind_shortfall(setup, samples, screened)})
+    counts = _counts(setup, screened)
+    stuck = stuck_wind(screened)
+    if not setup.enough(counts["w"], setup.nominal_count):
+        return Outcome(counts, screened.spikes, {"wind": wind_shortfall(setup, samples, counts["w"])})
+    if "w" in stuck:
+        return Outcome(counts, screened.spikes, {"wind": stuck["w"]})
 
     found = turbulence(setup, screened)
-    fluxes = corrected_fluxes(setup, found.statistics, weather or Weather())
+    statistics = found.statistics
+    fluxes = corrected_fluxes(setup, statistics, weather or Weather())
     fastest = math.sqrt(np.fmax.reduce(np.einsum("ij,ij->j", screened.wind, screened.wind)))
-    problems = _problems(setup, samples, screened, found, fluxes)
+    problems = scalar_problems(setup, samples, screened, statistics, fluxes)
+    if doubt := ", ".join(stuck.values()) or wind_doubt(fastest):
+        problems = {"wind": doubt} | problems
     outcome = Outcome(counts, screened.spikes, problems, fastest, found, fluxes)
     if fluxes is None:
         return outcome
 
-    speed = found.statistics.wind_speed
-    test = developed_turbulence(found.statistics, fluxes, setup.latitude_deg)
+    test = developed_turbulence(statistics, fluxes, setup.latitude_deg)
     quality = _quality(setup, found, fluxes, test)
-    for name in fluxes.gases:
-        if name in problems or lacks_water_term(found.statistics, fluxes, name):
-            quality[name] = replace(quality[name], grade=DISCARD)
-    footprint = kormann_meixner(setup.effective_height_m, speed, fluxes.friction_velocity, fluxes.stability)
+    for name in (
+        quality if "wind" in problems else _unsound_gases(setup, samples, statistics, fluxes, problems)
+    ):
+        quality[name] = replace(quality[name], grade=DISCARD)
+    footprint = kormann_meixner(
+        setup.effective_height_m, statistics.wind_speed, fluxes.friction_velocity, fluxes.stability
+    )
     return replace(outcome, quality=quality, turbulence_test=test, footprint=footprint)
 
 
 def lacks_water_term(statistics: Statistics, fluxes: Fluxes, gas: str) -> bool:
     """Whether a gas's flux needed a water flux for its density correction, and had none."""
     return statistics.gases[gas].measure != "dry" and "h2o" not in fluxes.gases
+
+
+def _counts(setup: Setup, screened: Screened) -> dict[str, int]:
+    counts = dict.fromkeys(WIND, count_present(screened.wind[2]))
+    counts[TEMPERATURE] = count_present(screened.sonic_temperature)
+    for name in setup.gases:
+        counts[name] = max(map(count_present, screened.gases.get(name, {}).values()), default=0)
+    return counts
+
+
+def _unsound_gases(
+    setup: Setup, samples: Samples, statistics: Statistics, fluxes: Fluxes, problems: Mapping[str, str]
+) -> Iterator[str]:
+    """Those in doubt themselves, and those whose density correction lacks sound water vapour."""
+    for name in fluxes.gases:
+        on_bad_water = "h2o" in problems and (
+            statistics.gases[name].measure != "dry"
+            or (samples.gases[name].water and setup.gases[name].analyser == setup.gases["h2o"].analyser)
+        )
+        if name in problems or on_bad_water or lacks_water_term(statistics, fluxes, name):
+            yield name
 
 
 def _quality(setup: Setup, found: Turbulence, fluxes: Fluxes, test: Mapping[str, int]) -> dict[str, Quality]:
@@ -100,33 +122,3 @@ def _quality(setup: Setup, found: Turbulence, fluxes: Fluxes, test: Mapping[str,
         name: Quality(grade(name, unsteady[name], test), unsteady[name], errors[name] * scale)
         for name, scale in scales.items()
     }
-
-
-def _problems(
-    setup: Setup, samples: Samples, screened: Screened, found: Turbulence, fluxes: Fluxes | None
-) -> dict[str, str]:
-    statistics = found.statistics
-    problems = {}
-    if statistics.sonic_temperature is None:
-        problems[TEMPERATURE] = temperature_shortfall(setup, samples, screened)
-    for name in setup.gases:
-        if name not in statistics.gases:
-            problems[name] = gas_shortfall(setup, samples, screened, name)
-        elif fluxes is None:
-            problems[name] = "its flux needs an air or sonic temperature"
-        elif name not in fluxes.gases and fluxes.heat is None:
-            problems[name] = "its density correction needs the heat flux"
-        elif name not in fluxes.gases:
-            problems[name] = "the tube and analyser as described pass no turbulence"
-        elif doubt := _doubt(name, statistics.gases[name].mean * fluxes.gases[name].per_covariance, fluxes):
-            problems[name] = f"{doubt} is not credible (check the unit)"
-    return problems
-
-
-def _doubt(gas: str, molar_density: float, fluxes: Fluxes) -> str | None:
-    fraction, humidity = molar_density * fluxes.air.molar_volume_m3, fluxes.air.relative_humidity
-    if gas == "h2o" and not _CREDIBLE_HUMIDITY_PERCENT[0] <= humidity <= _CREDIBLE_HUMIDITY_PERCENT[1]:
-        return f"{1e3 * fraction:.4g} mmol/mol, a relative humidity of {humidity:.3g} %,"
-    if gas == "n2o" and fraction > _CREDIBLE_N2O:
-        return f"{1e6 * fraction:.4g} umol/mol"
-    return None

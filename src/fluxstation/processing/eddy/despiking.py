@@ -73,7 +73,7 @@ def _window_statistics(values: Floats, window: int, running: Floats, statistics:
             break
     running[0, 0] = running[1, 0] = running[2, 0] = 0.0
     for block in range(len(values) // STEP):
-        count, total, squares = _sums(values, block * STEP, np.int64(STEP), origin)
+        count, total, squares = _sums(values, block * STEP, STEP, origin)
         running[0, block + 1] = running[0, block] + count
         running[1, block + 1] = running[1, block] + total
         running[2, block + 1] = running[2, block] + squares

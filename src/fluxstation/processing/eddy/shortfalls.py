@@ -1,24 +1,28 @@
-"""Why a series gave no flux, in words that point to the remedy."""
+"""Why a series gave no flux or a doubtful one, in words that point to the remedy."""
 
 import numpy as np
 
 from fluxstation.processing.eddy.concentrations import CELL_PRESSURE_PA, CELL_TEMPERATURE_K
-from fluxstation.processing.eddy.samples import Floats, GasSamples, Samples
+from fluxstation.processing.eddy.corrections import Fluxes
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, GasSamples, Samples
 from fluxstation.processing.eddy.screening import Screened, mole_ratio
 from fluxstation.processing.eddy.setup import Range, Setup
+from fluxstation.processing.eddy.statistics import Statistics
 
 _ADVICE = "check the unit, or widen [processing.limits]"
+
+# Values that pass the absolute limits, but are what a unit wrong by a large factor gives.
+_CREDIBLE_HUMIDITY_PERCENT = (0.5, 200.0)
+_CREDIBLE_N2O = 100e-6
+_CREDIBLE_GUST_M_S = 0.2
 
 
 def count_present(values: Floats) -> int:
     return len(values) - int(np.count_nonzero(np.isnan(values)))
 
 
-def wind_shortfall(setup: Setup, samples: Samples, screened: Screened) -> str:
-    """For a period whose wind is not usable."""
-    good = count_present(screened.wind[2])
-    if setup.enough(good, setup.nominal_count):
-        return f"w is stuck at {_median(screened.wind[2]):.4g} m/s"
+def wind_shortfall(setup: Setup, samples: Samples, good: int) -> str:
+    """For a period with only `good` samples of wind."""
     limits = setup.limits
     speed = np.where(np.isnan(samples.w), np.nan, np.hypot(samples.u, samples.v))
     return (
@@ -28,8 +32,51 @@ def wind_shortfall(setup: Setup, samples: Samples, screened: Screened) -> str:
     )
 
 
-def temperature_shortfall(setup: Setup, samples: Samples, screened: Screened) -> str:
-    """For a sonic temperature that is not usable."""
+def stuck_wind(screened: Screened) -> dict[str, str]:
+    """A message for each wind component that never changes."""
+    lowest = np.fmin.reduce(screened.wind, axis=1, initial=np.inf)
+    highest = np.fmax.reduce(screened.wind, axis=1, initial=-np.inf)
+    extremes = zip(WIND, lowest, highest, strict=True)
+    return {name: f"{name} is stuck at {low:.4g} m/s" for name, low, high in extremes if low == high}
+
+
+def wind_doubt(fastest_m_s: float) -> str | None:
+    if fastest_m_s >= _CREDIBLE_GUST_M_S:
+        return None
+    return f"a fastest sample of {fastest_m_s:.3g} m/s is not credible (check the unit)"
+
+
+def scalar_problems(
+    setup: Setup, samples: Samples, screened: Screened, statistics: Statistics, fluxes: Fluxes | None
+) -> dict[str, str]:
+    """What is wrong with sonic temperature and with each gas, in a period that has wind."""
+    problems = {}
+    if statistics.sonic_temperature is None:
+        problems[TEMPERATURE] = _temperature_shortfall(setup, samples, screened)
+    for name in setup.gases:
+        if name not in statistics.gases:
+            problems[name] = _gas_shortfall(setup, samples, screened, name)
+        elif fluxes is None:
+            problems[name] = "its flux needs an air or sonic temperature"
+        elif name not in fluxes.gases and fluxes.heat is None:
+            problems[name] = "its density correction needs the heat flux"
+        elif name not in fluxes.gases:
+            problems[name] = "the tube and analyser as described pass no turbulence"
+        elif doubt := _doubt(name, statistics.gases[name].mean * fluxes.gases[name].per_covariance, fluxes):
+            problems[name] = f"{doubt} is not credible (check the unit)"
+    return problems
+
+
+def _doubt(gas: str, molar_density: float, fluxes: Fluxes) -> str | None:
+    fraction, humidity = molar_density * fluxes.air.molar_volume_m3, fluxes.air.relative_humidity
+    if gas == "h2o" and not _CREDIBLE_HUMIDITY_PERCENT[0] <= humidity <= _CREDIBLE_HUMIDITY_PERCENT[1]:
+        return f"{1e3 * fraction:.4g} mmol/mol, a relative humidity of {humidity:.3g} %,"
+    if gas == "n2o" and fraction > _CREDIBLE_N2O:
+        return f"{1e6 * fraction:.4g} umol/mol"
+    return None
+
+
+def _temperature_shortfall(setup: Setup, samples: Samples, screened: Screened) -> str:
     good = count_present(screened.sonic_temperature)
     if setup.enough(good, setup.nominal_count):
         return f"stuck at {_median(screened.sonic_temperature):.5g} K"
@@ -37,8 +84,7 @@ def temperature_shortfall(setup: Setup, samples: Samples, screened: Screened) ->
     return _beyond(setup, samples.sonic_temperature, bounds, "K") or _too_few(setup, good)
 
 
-def gas_shortfall(setup: Setup, samples: Samples, screened: Screened, name: str) -> str:
-    """For a gas that has no statistics."""
+def _gas_shortfall(setup: Setup, samples: Samples, screened: Screened, name: str) -> str:
     gas = samples.gases.get(name)
     if gas is None or not count_present(gas.values):
         return _too_few(setup, 0)
@@ -74,7 +120,7 @@ def _beyond(
         return None
     return (
         f"{100 * len(outside) / present:.0f} % of {what} are outside {bounds[0]:g} to {bounds[1]:g} {unit}, "
-        f"typically {_median(outside):.5g} {unit} ({advice})"
+        f"typically {_median(outside):g} {unit} ({advice})"
     )
 
 

@@ -5,7 +5,11 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from fluxstation.processing.eddy import setup
+from fluxstation.processing.eddy.constants import ZERO_CELSIUS
 from fluxstation.station.config.loading import BadKeyError, Table
+
+_USUAL = setup.Limits()
 
 
 class Bounds(Table):
@@ -19,17 +23,22 @@ class Bounds(Table):
         return self
 
 
+def _bounds(si: setup.Range, factor: float = 1.0, offset: float = 0.0) -> Bounds:
+    low, high = (round(end * factor + offset, 9) for end in si)
+    return Bounds.model_construct(min=low, max=high)
+
+
 class Limits(Table):
     """`[processing.limits]`. A sample beyond these is dropped. Either end may be given alone."""
 
-    horizontal_wind_m_s: float = Field(default=30, gt=0, le=100)
-    vertical_wind_m_s: float = Field(default=5, gt=0, le=100)
-    sonic_temperature_c: Bounds = Bounds.model_construct(min=-40.0, max=50.0)
-    co2_umol_mol: Bounds = Bounds.model_construct(min=200.0, max=900.0)
-    h2o_mmol_mol: Bounds = Bounds.model_construct(min=0.0, max=40.0)
-    ch4_umol_mol: Bounds = Bounds.model_construct(min=0.17, max=1000.0)
-    n2o_umol_mol: Bounds = Bounds.model_construct(min=0.032, max=1000.0)
-    nh3_umol_mol: Bounds = Bounds.model_construct(min=-0.1, max=1000.0)
+    horizontal_wind_m_s: float = Field(default=_USUAL.horizontal_wind_m_s, gt=0, le=100)
+    vertical_wind_m_s: float = Field(default=_USUAL.vertical_wind_m_s, gt=0, le=100)
+    sonic_temperature_c: Bounds = _bounds(_USUAL.sonic_temperature_k, offset=-ZERO_CELSIUS)
+    co2_umol_mol: Bounds = _bounds(_USUAL.gases["co2"], 1e6)
+    h2o_mmol_mol: Bounds = _bounds(_USUAL.gases["h2o"], 1e3)
+    ch4_umol_mol: Bounds = _bounds(_USUAL.gases["ch4"], 1e6)
+    n2o_umol_mol: Bounds = _bounds(_USUAL.gases["n2o"], 1e6)
+    nh3_umol_mol: Bounds = _bounds(_USUAL.gases["nh3"], 1e6)
 
     @field_validator("*", mode="before")
     @classmethod
