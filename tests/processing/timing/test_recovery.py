@@ -4,7 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluxstation.processing.timing.recovery import recover_times
-from tests.processing.timing.wire import crystal, errors_ms, polled, surviving, to_ns, usb, virtual
+from tests.processing.timing.wire import (
+    crystal,
+    errors_ms,
+    polled,
+    surviving,
+    to_ns,
+    usb,
+    usb_limit_ms,
+    virtual,
+)
 
 HOUR_NS = 3600 * 10**9
 either = pytest.mark.parametrize("counted", [True, False], ids=["counter", "arrivals"])
@@ -107,7 +116,7 @@ def test_a_stall_longer_than_a_turn_is_no_gap(random, stall_s, counted):
     arrival_s[(arrival_s > 100) & (arrival_s < 100 + stall_s)] = 100 + stall_s
     found = recover(arrival_s, 50, np.arange(len(true_s)) if counted else None)
     assert (found.lost, len(found.kept)) == (0, len(true_s))
-    assert errors_ms(found, true_s).max() < 2
+    assert errors_ms(found, true_s).max() < usb_limit_ms(50)
 
 
 @either
@@ -131,7 +140,7 @@ def test_a_counter_that_restarts_without_a_pause(random, at, leap, modulus):
     arrival_ns = to_ns(usb(true_s, random, 1e9))
     found = recover_times(arrival_ns, 20, counter=counts % (modulus or 2**62), counter_modulus=modulus)
     assert len(found.kept) == len(true_s)
-    assert errors_ms(found, true_s)[2:-2].max() < 2
+    assert errors_ms(found, true_s)[2:-2].max() < usb_limit_ms(20)
     assert errors_ms(found, true_s).max() < 17
 
 
@@ -202,6 +211,18 @@ def test_catching_up_on_records_hours_old(random):
     assert errors.max() < 50
 
 
+@pytest.mark.parametrize("ending", ["fresh", "old"])
+def test_an_outage_filled_between_fresh_batches(random, ending):
+    true_s = crystal(10, 1200)
+    arrival_s = polled(true_s, random)
+    polls_s = np.unique(arrival_s[7000:])
+    arrival_s[3000:7000] = np.repeat(polls_s[:80] if ending == "fresh" else polls_s[-80:], 50) + 0.2
+    order = np.argsort(arrival_s, kind="stable")
+    found = recover_times(to_ns(arrival_s[order]), 10, device_ns=to_ns(true_s[order] * 1.00003))
+    assert order[found.kept].tolist() == list(range(12000))
+    assert errors_ms(found, true_s[order]).max() < 5
+
+
 def test_a_backlog_alone_is_dated_by_its_stamps():
     true_s = crystal(10, 1800)
     found = recover_times(to_ns(backlog(true_s, 20000)), 10, device_ns=to_ns(true_s))
@@ -237,7 +258,7 @@ def test_any_input_gives_rising_times(records, clue):
     with np.errstate(all="raise", under="ignore"):
         found = recover_times(arrival_ns, 10, counter_modulus=64, **clues)
     assert (np.diff(found.times_ns) > 0).all()
-    assert (np.diff(found.kept) > 0).all()
+    assert len(set(found.kept)) == len(found.kept)
     assert (found.times_ns <= arrival_ns[found.kept]).all()
     assert np.isfinite([found.rate_hz, found.drift_ppm, found.jitter_s]).all()
     assert found.rate_hz > 0

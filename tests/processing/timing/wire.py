@@ -43,3 +43,8 @@ def polled(sent_s, random, every_s=1.0):
 
 def errors_ms(recovered, true_s):
     return np.abs(recovered.times_ns - to_ns(true_s)[recovered.kept]) / 1e6
+
+
+def usb_limit_ms(rate_hz):
+    """An adapter in step with the instrument hides up to their common measure; the host adds a little."""
+    return np.gcd(16, round(1000 / rate_hz)) + 0.5

@@ -7,7 +7,6 @@ from fluxstation.processing.timing.envelope import BACKLOG_S, Floats, Indices
 
 _SILENCE_S = 0.75
 _WITNESSES = 15
-_FEWEST_WITNESSES = 3
 
 
 def silences(arrival_s: Floats, nominal_s: float) -> NDArray[np.bool_]:
@@ -27,11 +26,30 @@ def strays(clock_s: Floats, interval_s: float) -> NDArray[np.bool_]:
     return stray
 
 
-def clock_steps(clock_s: Floats, arrival_s: Floats, ends: Indices, interval_s: float) -> NDArray[np.bool_]:
+def fetched_late(clock_s: Floats, arrival_s: Floats, interval_s: float) -> NDArray[np.bool_]:
+    """Old records sent between fresh ones, as by a logger that fills an outage in its spare time.
+
+    A clock that was set back walks up to where it had been. After old records the stamps leap there,
+    or if the window ends first, they have come far faster than they were measured.
+    """
+    late = clock_s < np.maximum.accumulate(clock_s)
+    edges = np.flatnonzero(np.diff(np.r_[False, late, False]))
+    for first, stop in edges.reshape(-1, 2):
+        if stop < len(late):
+            late[first:stop] = clock_s[stop] - clock_s[stop - 1] > 1.5 * interval_s
+        else:
+            late[first:] = np.ptp(clock_s[first:]) > 2 * (arrival_s[-1] - arrival_s[first - 1]) + _SILENCE_S
+    return late
+
+
+def clock_steps(
+    clock_s: Floats, arrival_s: Floats, ends: Indices, interval_s: float, witnesses: int
+) -> NDArray[np.bool_]:
     """For each pair of neighbours, whether the clock was set or restarted between them.
 
     A leap of the clock is lost records if the least delay is the same on both sides. If it is not, the
     side with the longer delay is either on another clock or a backlog, and a backlog's delay is unsteady.
+    `witnesses` is how many burst ends it takes to tell.
     """
     advance_s = np.diff(clock_s)
     stepped = advance_s <= 0
@@ -43,7 +61,8 @@ def clock_steps(clock_s: Floats, arrival_s: Floats, ends: Indices, interval_s: f
 
     fall_s = before - after
     unrest_s = np.where(fall_s > 0, unrest_before, unrest_after)
-    steady = (unrest_s < BACKLOG_S) & (np.abs(fall_s) > 4 * unrest_s + 0.5 * interval_s)
+    enough = np.where(fall_s > 0, split, len(ends) - split) >= witnesses
+    steady = enough & (unrest_s < BACKLOG_S) & (np.abs(fall_s) > 4 * unrest_s + 0.5 * interval_s)
     stepped[leaps] = steady & (advance_s[leaps] > 0.5 * fall_s)
     return stepped
 
@@ -53,5 +72,4 @@ def _least_delay(delay_s: Floats, start: Indices, direction: int, there: Indices
     count = np.clip(there, 1, _WITNESSES)[:, None]
     taken = start[:, None] + direction * (np.arange(_WITNESSES) % count)
     ordered = np.sort(delay_s[np.maximum(taken, 0)], axis=1)
-    unrest_s = ordered[:, _WITNESSES // 2] - ordered[:, 0]
-    return ordered[:, 0], np.where(there >= _FEWEST_WITNESSES, unrest_s, np.inf)
+    return ordered[:, 0], ordered[:, _WITNESSES // 2] - ordered[:, 0]

@@ -55,7 +55,7 @@ def lower_envelope(clock_s: Floats, delay_s: Floats, at_s: Floats, window_s: flo
 
 def _shrunk(slope: float, level: Floats, span_s: float) -> float:
     scatter_s = float(np.median(level) - level.min())
-    doubt = 4 * scatter_s / (span_s * len(level) ** 0.5)
+    doubt = 8 * scatter_s / (span_s * len(level))
     return slope**3 / (slope**2 + doubt**2) if doubt else slope
 
 

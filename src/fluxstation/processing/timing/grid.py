@@ -11,12 +11,16 @@ SAME_RATE = 0.05
 """Rates within this fraction of each other count as one."""
 
 
-def with_gaps_filled(times_ns: Times, interval_ns: float) -> tuple[Times, Indices]:
-    """The times with one added for each missing sample, and where among them the given ones are."""
+def with_gaps_filled(times_ns: Times, interval_ns: float, shortest_gap: float = 1.5) -> tuple[Times, Indices]:
+    """The times with one added for each missing sample, and where among them the given ones are.
+
+    A step of fewer than `shortest_gap` intervals misses nothing.
+    """
     steps_ns = np.diff(times_ns)
-    if not len(steps_ns) or steps_ns.max() < 1.5 * interval_ns:
+    gaps = steps_ns >= shortest_gap * interval_ns
+    if not gaps.any():
         return times_ns, np.arange(len(times_ns))
-    slots = np.r_[0, np.cumsum(np.maximum(np.rint(steps_ns / interval_ns), 1).astype(np.int64))]
+    slots = np.r_[0, np.cumsum(np.where(gaps, np.rint(steps_ns / interval_ns), 1).astype(np.int64))]
     elapsed_ns = np.interp(np.arange(slots[-1] + 1), slots, times_ns - times_ns[0])
     return times_ns[0] + np.rint(elapsed_ns).astype(np.int64), slots
 
@@ -29,7 +33,8 @@ def nearest(times_ns: Times, wanted_ns: Times) -> Indices:
 def even_grid(start_ns: int, end_ns: int, rate_hz: float) -> Times:
     """Times at exactly `rate_hz` from the start, up to but without the end."""
     count = int(np.ceil((end_ns - start_ns) * rate_hz / 1e9 - 1e-6))
-    return start_ns + np.rint(np.arange(count) * (1e9 / rate_hz)).astype(np.int64)
+    offsets_ns: Times = np.rint(np.arange(count) * (1e9 / rate_hz)).astype(np.int64)
+    return start_ns + offsets_ns
 
 
 def sonic_grid(times_ns: Times, own_hz: float, start_ns: int, end_ns: int, rate_hz: float) -> Times:

@@ -1,6 +1,7 @@
 """Band-limited interpolation. A straight line between samples would damp the eddies that carry flux."""
 
 from functools import cache
+from itertools import permutations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +13,7 @@ REACH = 8
 
 _PHASES = 512
 _KAISER_BETA = 5.0
+_MOST_MAGNIFICATION = 6.0
 
 
 @cache
@@ -45,7 +47,23 @@ class Interpolator:
         self._whole, phase = np.divmod(np.rint(positions * _PHASES).astype(np.int64), _PHASES)
         self._weights = _kernels()[phase]
 
+    def allow_for_spacing(self, padded_times: Floats, wanted: Floats) -> None:
+        """For uneven samples, take Lagrange's polynomial through the closest six at their own times.
+
+        Where two of them nearly coincide it would magnify noise, and the kernel stays.
+        """
+        six = slice(REACH - 3, REACH + 3)
+        apart = np.ascontiguousarray(self._windows(padded_times)[:, six].T) - wanted
+        lagrange = np.ones_like(apart)
+        for one, other in permutations(range(len(apart)), 2):
+            lagrange[one] *= apart[other] / (apart[other] - apart[one])
+        calm = np.abs(lagrange).sum(axis=0) < _MOST_MAGNIFICATION
+        self._weights[calm] = 0
+        self._weights[calm, six] = lagrange.T[calm]
+
+    def _windows(self, padded: Floats) -> Floats:
+        return np.asarray(sliding_window_view(padded, 2 * REACH)[self._whole + 1])
+
     def __call__(self, padded: Floats) -> Floats:
         """`padded` has no gaps, and `REACH` more samples before position 0 and after the last."""
-        windows = sliding_window_view(padded, 2 * REACH)[self._whole + 1]
-        return np.asarray(np.einsum("ij,ij->i", windows, self._weights))
+        return np.asarray(np.einsum("ij,ij->i", self._windows(padded), self._weights))

@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from fluxstation.processing.timing import breaks, bursts
 from fluxstation.processing.timing.envelope import Floats, Indices, least_from_here_on, lower_envelope, timely
 
-_STREAM_WINDOW_S = 60.0
+_STREAM_WINDOW_S = 120.0
 # Polling gives the envelope far fewer points to rest on than a stream does.
 _STAMP_WINDOW_S = 600.0
 _CATCH_UP_S = 60.0
+_EARLY_TICKS = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,15 +108,25 @@ def _by_stamps(arrival_s: Floats, stamps_ns: Indices, origin_ns: int, nominal_s:
     advance_s = np.diff(clock_s)
     interval_s = _usual_interval(advance_s[advance_s > 0], nominal_s)
     kept = np.flatnonzero(np.r_[True, advance_s != 0] & ~breaks.strays(clock_s, interval_s))
-    clock_s, arrival_s = clock_s[kept], arrival_s[kept]
+    late = breaks.fetched_late(clock_s[kept], arrival_s[kept], interval_s)
+    old, kept = kept[late], kept[~late]
 
+    fresh_s, arrival_s = clock_s[kept], arrival_s[kept]
     ends = bursts.burst_ends(arrival_s, 0.5 * interval_s)
-    cuts = breaks.clock_steps(clock_s, arrival_s, ends, interval_s)
-    delay_s = arrival_s - clock_s
-    if not cuts.any() and np.ptp(delay_s) > _CATCH_UP_S and timely(clock_s[ends], delay_s[ends]).sum() < 2:
-        return _Fit(clock_s + (middle_ns - origin_ns) / 1e9, kept, interval_s, 0.0)
-    times_s, new, stretch = _carry_over(clock_s, arrival_s, ends, cuts, interval_s, _STAMP_WINDOW_S)
-    return _Fit(times_s, kept[new], interval_s * stretch, 1 / stretch - 1)
+    cuts = breaks.clock_steps(fresh_s, arrival_s, ends, interval_s, witnesses=3)
+    delay_s = arrival_s - fresh_s
+    if not cuts.any() and np.ptp(delay_s) > _CATCH_UP_S and timely(fresh_s[ends], delay_s[ends]).sum() < 2:
+        times_s, stretch = fresh_s + (middle_ns - origin_ns) / 1e9, 1.0
+    else:
+        times_s, new, stretch = _carry_over(fresh_s, arrival_s, ends, cuts, interval_s, _STAMP_WINDOW_S)
+        kept = kept[new]
+
+    # An old record is dated from the fresh one that came before it.
+    beside = np.maximum(np.searchsorted(kept, old) - 1, 0)
+    times_s = np.r_[times_s, times_s[beside] + (clock_s[old] - clock_s[kept[beside]]) * stretch]
+    order = np.argsort(times_s, kind="stable")
+    order = order[np.diff(times_s[order], prepend=-np.inf) > 0.1 * interval_s]
+    return _Fit(times_s[order], np.r_[kept, old][order], interval_s * stretch, 1 / stretch - 1)
 
 
 def _usual_interval(advance_s: Floats, nominal_s: float) -> float:
@@ -137,27 +148,36 @@ def _by_counter(arrival_s: Floats, counts: Indices, modulus: int | None, nominal
     kept, count = kept[fresh], count[fresh]
     arrival_s = arrival_s[kept]
 
-    interval_s = bursts.measured_interval(arrival_s, count, nominal_s)
+    interval_s = bursts.counted_interval(arrival_s, count, nominal_s)
     clock_s = count * interval_s
     ends = bursts.burst_ends(arrival_s, interval_s)
-    cuts = breaks.silences(arrival_s, nominal_s) | breaks.clock_steps(clock_s, arrival_s, ends, interval_s)
-    cuts |= np.diff(clock_s) > _CATCH_UP_S
+    cuts = breaks.silences(arrival_s, nominal_s) | (np.diff(clock_s) > _CATCH_UP_S)
+    cuts |= breaks.clock_steps(clock_s, arrival_s, ends, interval_s, witnesses=1)
     times_s, new, stretch = _carry_over(clock_s, arrival_s, ends, cuts, interval_s, _STREAM_WINDOW_S)
     interval_s *= stretch
     return _Fit(times_s, kept[new], interval_s, nominal_s / interval_s - 1)
 
 
 def _by_arrivals(arrival_s: Floats, nominal_s: float) -> _Fit:
-    order = np.arange(len(arrival_s))
-    interval_s = bursts.measured_interval(arrival_s, order.astype(np.float64), nominal_s)
+    interval_s = bursts.beat_interval(arrival_s, nominal_s)
     cuts = breaks.silences(arrival_s, nominal_s)
     runs = np.split(arrival_s, np.flatnonzero(cuts) + 1)
-    clock_s = interval_s * np.concatenate([bursts.tick_numbers(run, interval_s) for run in runs])
+    # Numbers far apart keep one run from having a say in another's.
+    ticks = np.concatenate([bursts.tick_numbers(run, interval_s) + 1e6 * n for n, run in enumerate(runs)])
     ends = bursts.burst_ends(arrival_s, interval_s)
-    times_s, kept, stretch = _carry_over(clock_s, arrival_s, ends, cuts, interval_s, _STREAM_WINDOW_S)
-    if bursts.keeps_no_beat((arrival_s[kept] - times_s)[np.isin(kept, ends)], interval_s):
-        times_s, kept, stretch = bursts.spread_bursts(arrival_s, interval_s), order, 1.0
+    sure = bursts.sure_ends(ends, ticks)
+    times_s, kept, stretch = _carry_over(
+        ticks * interval_s, arrival_s, sure, cuts, interval_s, _STREAM_WINDOW_S
+    )
     interval_s *= stretch
+
+    latency_s = arrival_s[kept] - times_s
+    if bursts.keeps_no_beat(latency_s[np.isin(kept, sure)], interval_s):
+        times_s, kept = bursts.spread_bursts(arrival_s, interval_s), np.arange(len(arrival_s))
+    else:
+        # With the envelope known, a record that seems to have come before its tick goes back by one.
+        early = np.minimum(np.floor(latency_s / interval_s + _EARLY_TICKS), 0)
+        times_s = times_s + (bursts.one_to_a_tick(ticks[kept] + early) - ticks[kept]) * interval_s
     return _Fit(times_s, kept, interval_s, nominal_s / interval_s - 1)
 
 
@@ -170,12 +190,13 @@ def _carry_over(
     window_s: float,
 ) -> tuple[Floats, Indices, float]:
     """Host times, the records that they belong to, and the host's seconds in one of the device's."""
-    is_end = np.r_[cuts, True]
+    is_end = np.zeros(len(clock_s), dtype=bool)
     is_end[ends] = True
     times, records = [], []
     weights, weighted_slopes, latest_s = 0.0, 0.0, -np.inf
     for first, stop in pairwise([0, *np.flatnonzero(cuts) + 1, len(clock_s)]):
         run_s = clock_s[first:stop] - clock_s[first]
+        is_end[stop - 1] |= not is_end[first:stop].any()
         x, delay_s = run_s[is_end[first:stop]], (arrival_s[first:stop] - run_s)[is_end[first:stop]]
         prompt = timely(x, delay_s)
         offset_s, slope = lower_envelope(x[prompt], delay_s[prompt], run_s, window_s)

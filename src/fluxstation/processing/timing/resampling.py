@@ -8,7 +8,6 @@ from fluxstation.processing.timing.interpolation import Interpolator, bridged, w
 
 _LONGEST_SPIKE = 3
 _SPIKE_IN_STEPS = 5.0
-_LONGEST_UNEVEN_STEP = 2.5
 
 
 class Resampler:
@@ -19,33 +18,22 @@ class Resampler:
 
     def __init__(self, times_ns: Times, rate_hz: float, grid_ns: Times) -> None:
         interval_ns = 1e9 / rate_hz
+        steps = np.diff(times_ns) / interval_ns
+        uneven = len(steps) > 0 and bool(np.mean(np.abs(steps - np.rint(steps)) > 0.05) > 0.1)
+        # An analyser that keeps no beat has long steps in which nothing was lost.
+        self._slots_ns, self._slots = with_gaps_filled(times_ns, interval_ns, 2.5 if uneven else 1.5)
         self._grid_ns = grid_ns
-        self._slots_ns, self._slots = with_gaps_filled(times_ns, interval_ns)
         self._closest_slot = nearest(self._slots_ns, grid_ns)
         self._closest = nearest(times_ns, grid_ns)
         self._covered = self._slots[self._closest] == self._closest_slot
-
-        steps = np.diff(times_ns) / interval_ns
-        uneven = len(steps) > 0 and np.mean(np.abs(steps - np.rint(steps)) > 0.05) > 0.1
-        if uneven:
-            # An analyser that keeps no beat has long steps in which nothing was lost.
-            step = np.clip(np.searchsorted(times_ns, grid_ns) - 1, 0, len(steps) - 1)
-            self._covered |= steps[step] < _LONGEST_UNEVEN_STEP
         margin_ns = round(interval_ns / 2)
         self._covered &= (grid_ns > times_ns[0] - margin_ns) & (grid_ns < times_ns[-1] + margin_ns)
-        self._interpolate = Interpolator(self._positions(bool(uneven)))
 
-    def _positions(self, uneven: bool) -> Floats:
-        slots = (self._slots_ns - self._slots_ns[0]).astype(np.float64)
-        wanted = np.clip(self._grid_ns - self._slots_ns[0], 0, slots[-1])
-        order = np.arange(len(slots))
-        exact: Floats = np.interp(wanted, slots, order)
-        positions = exact
-        # The kernel takes samples for evenly spaced. Move to where it gives back the wanted time itself.
-        for _ in range(3 if uneven else 0):
-            reached = np.interp(Interpolator(positions)(with_margins(slots)), slots, order)
-            positions = np.clip(positions + exact - reached, np.floor(exact), np.ceil(exact))
-        return positions
+        elapsed = (self._slots_ns - times_ns[0]) / interval_ns
+        wanted = np.clip((grid_ns - times_ns[0]) / interval_ns, 0, elapsed[-1])
+        self._interpolate = Interpolator(np.interp(wanted, elapsed, np.arange(len(elapsed))))
+        if uneven:
+            self._interpolate.allow_for_spacing(with_margins(elapsed), wanted)
 
     def closest(self, values: Floats) -> Floats:
         """For words and flags, which have nothing between them."""
