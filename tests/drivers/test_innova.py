@@ -137,6 +137,15 @@ def test_a_reading_across_a_sampler_reset_has_no_point():
     assert [(r.point, named(r)["repeat"]) for r in after[:3]] == [("inlet", 1), ("inlet", 2), ("inlet", 3)]
 
 
+@pytest.mark.parametrize("mark", [b"R1", b"R0"])
+def test_a_reading_across_a_monitor_reset_has_no_point_even_without_the_mark(mark):
+    link = connect({"monitor_reset": 16})
+    link.tamper = lambda data: data.replace(b"R1", mark)
+    (doubtful,) = [record for record in link.run(70).records if record.point is None]
+    assert (doubtful.faults, doubtful.condemned) == (("monitor_reset",), ("nh3", "co2", "h2o"))
+    assert link.decoder.state.synchronised
+
+
 def test_a_stuck_valve_is_never_believed_and_does_not_stall_the_sequence():
     link = connect()
     do = link.device.sampler.do
@@ -198,7 +207,14 @@ def test_a_missing_sampler_or_monitor_is_named():
         link.run(10)
     link.reconnect().tamper = lambda data: b""
     with pytest.raises(DialogueError, match="the monitor does not answer"):
-        link.run(10)
+        link.run(14)
+
+
+def test_an_answer_without_its_line_end_costs_only_time():
+    link, cuts = connect().run(9), iter([20])
+    link.tamper = lambda data: data[: next(cuts, None)]
+    assert [named(record)["repeat"] for record in link.run(50).records[:3]] == [1, 2, 3]
+    assert link.decoder.discarded_bytes > 20
 
 
 @pytest.mark.parametrize(

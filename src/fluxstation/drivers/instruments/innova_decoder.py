@@ -57,7 +57,7 @@ _ZERO_C_K = 273.15
 
 @dataclass(slots=True)
 class _State:
-    """What the decoder knows; kept in its memory as JSON."""
+    """What the decoder knows; kept in its memory as JSON. Archives hold it, so never remove a field."""
 
     asked: str = ""
     stamp: str | None = None

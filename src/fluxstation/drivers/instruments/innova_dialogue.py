@@ -48,8 +48,11 @@ class _Instruments:
     def _ask_monitor(
         self, question: str, advice: str = "check its power, cable and line settings"
     ) -> Dialogue:
-        if not ((yield from self._say(question)) or (yield from self._say(question))):
-            raise DialogueError(f"the monitor does not answer {question!r}; {advice}")
+        # An answer that lost its line end spoils the next one too, so it takes three tries to get over.
+        for _ in range(3):
+            if (yield from self._say(question)):
+                return
+        raise DialogueError(f"the monitor does not answer {question!r}; {advice}")
 
     def start(self) -> Dialogue:
         settings, decoder = self._settings, self._decoder
