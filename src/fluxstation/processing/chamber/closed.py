@@ -29,7 +29,7 @@ def check_times(time: Floats) -> None:
     if np.any(steps == 0):
         raise DataError("a time is repeated")
     if len(time) < 3:
-        raise DataError(f"a fit needs 3 samples, and there are {len(time)}")
+        raise DataError(f"a fit needs 3 samples, not {len(time)}")
 
 
 def sample_noise(closures: Iterable[tuple[Floats, Floats]]) -> float:

@@ -13,6 +13,7 @@ from fluxstation.station.config.chamber import Chamber
 
 ASSUMED_DEGC = 20.0
 ASSUMED_KPA = 101.325
+REPEATS_NOTE = "{} with a repeated time left out"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +34,7 @@ class Label:
 
     @property
     def unit(self) -> str:
-        return UNITS[self.gas].flux if self.gas in UNITS else "C V/A per time"
+        return UNITS[self.gas].flux if self.gas in UNITS else "units of C*V/A/time"
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +148,6 @@ def without_repeats(samples: Samples) -> Samples:
     """An analyser's samples in order and once each. Its clock stutters, where a typed time is a mistake."""
     time_s, first = np.unique(samples.time_s, return_index=True)
     repeats = len(samples.time_s) - len(time_s)
-    notes = (f"{repeats} with a repeated time left out",) if repeats else ()
+    notes = (REPEATS_NOTE.format(repeats),) if repeats else ()
     gases = {gas: values[first] for gas, values in samples.gases.items()}
     return replace(samples, time_s=time_s, gases=gases, notes=samples.notes + notes)

@@ -21,6 +21,7 @@ from fluxstation.station.chamber.closures import Air, Closure, Label, air_densit
 from fluxstation.station.config.chamber import Chamber
 
 SAMPLES_FOR_OWN_NOISE = 10
+LARGEST_NUMBER = 1e30
 REJECTED = "rejected"
 
 
@@ -73,6 +74,8 @@ def _checked(closure: Closure) -> Closure:
         # Order is judged before the dead band goes, which would hide a time typed with a minus sign.
         check_times(closure.time)
         check_times(closure.fitted[0])
+        if np.abs(closure.fitted).max() > LARGEST_NUMBER:
+            raise DataError("a time or concentration is too large to be real")
     except DataError as error:
         return replace(closure, problem=str(error))
     return closure
@@ -83,9 +86,11 @@ def _least_slope(closure: Closure, settings: Chamber, pooled_noise: dict[str, fl
     if limit := settings.detection_limit.get(closure.label.gas):
         return limit / closure.scale
     noise = settings.precision.get(closure.label.gas)
-    if noise is None and len(time) >= SAMPLES_FOR_OWN_NOISE:
-        noise = sample_noise([(time, concentration)])
-    return detectable_slope(pooled_noise[closure.label.gas] if noise is None else noise, time)
+    if noise is None:
+        # A few samples can lie on a curve by luck, but a wide scatter among them is real.
+        floor = pooled_noise[closure.label.gas] if len(time) < SAMPLES_FOR_OWN_NOISE else 0.0
+        noise = max(sample_noise([(time, concentration)]), floor)
+    return detectable_slope(noise, time)
 
 
 def _closed_flux(closure: Closure, least_slope: float, settings: Chamber) -> Flux:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fluxstation.drivers.errors import InputError
 from fluxstation.station.chamber.closures import Label
 from fluxstation.station.chamber.fluxes import Flux, fluxes_of
 from fluxstation.station.chamber.visits import (
@@ -23,6 +24,8 @@ from fluxstation.station.chamber.visits import (
     ValveSequence,
     Visit,
 )
+from fluxstation.station.config.chamber import Chamber
+from fluxstation.station.config.loading import suggestion
 from fluxstation.station.results import NS_PER_S, Result, Value
 
 if TYPE_CHECKING:
@@ -54,6 +57,25 @@ class _Gathering:
         return Visit(self.point, readings, whole=True)
 
 
+def _check_wiring(settings: Chamber, config: "Config") -> None:
+    """A misspelt name would give no error and no fluxes, for as long as nobody looked."""
+    if settings.instrument is not None and settings.instrument not in config.instruments:
+        hint = suggestion(settings.instrument, config.instruments)
+        raise InputError(f"chamber.instrument: there is no instrument {settings.instrument!r}; {hint}")
+    known = [
+        point
+        for name, instrument in config.instruments.items()
+        if settings.instrument in (None, name)
+        for point in getattr(instrument.settings, "points", ())
+    ]
+    for name in settings.points.values():
+        chamber = settings.of(name)
+        for point in (chamber.point, chamber.inlet) if chamber.flow_l_min else (chamber.point,):
+            if point not in known:
+                hint = suggestion(str(point), known) if known else "list the analyser's valves under points"
+                raise InputError(f"chamber.chambers.{name}: no instrument has a point {point!r}; {hint}")
+
+
 class LiveChambers:
     """Gives a result of kind "chamber" for each gas of each visit, stamped with its last reading."""
 
@@ -62,6 +84,7 @@ class LiveChambers:
     def __init__(self, config: "Config") -> None:
         assert config.chamber is not None
         self._settings = config.chamber
+        _check_wiring(config.chamber, config)
         self._sequences: dict[str, ValveSequence] = {}
         self._current: dict[tuple[str, str], _Gathering] = {}
         self._weather: dict[str, deque[tuple[int, float]]] = {name: deque() for name in _WEATHER}
@@ -82,7 +105,7 @@ class LiveChambers:
             current = self._current[stream] = _Gathering(point, reading.time_ns, bool(point) and unbroken)
         current.last_ns = reading.time_ns
         if not current.wanted:
-            return []
+            return results
         if current.times_ns and reading.time_ns - current.times_ns[0] > LONGEST_VISIT_NS:
             return self._finish(stream)
         current.add(reading)

@@ -53,7 +53,7 @@ def _field(name: str, unit: str, is_picarro: bool) -> tuple[str, float] | None:
         return valve, 1.0
     if plain in _AIR:
         return _AIR[plain], 1.0
-    match = re.fullmatch(rf"({'|'.join(UNITS)}|h2o)( d| dry)?( sync)? ?(.*)", plain)
+    match = re.fullmatch(rf"({'|'.join(UNITS)}|h2o)( dry| d)?( sync)? ?(.*)", plain)
     if not match:
         return None
     gas, dry, _, written = match.groups()

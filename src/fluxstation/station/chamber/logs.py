@@ -51,15 +51,13 @@ def _scheduled(readings: Readings, schedule: Columns, settings: Chamber) -> Iter
     lengths, conditions = schedule.measure("closure"), Conditions(schedule)
     for row, label in enumerate(row_labels(schedule, starts)):
         chamber = settings.of(label.chamber)
-        delay_s = chamber.delay_s or 0.0
         try:
             if label.start_ns is None:
                 raise DataError("the closure has no start")
             span_s = None if ends[row] == NO_TIME else (ends[row] - label.start_ns) / NS_PER_S
             length_s = first_given([span_s, lengths.single([row]), chamber.closure_s])
-            samples = _window(readings, label.start_ns, length_s, delay_s).samples(
-                label, label.start_ns, delay_s
-            )
+            window = _window(readings, label.start_ns, length_s, chamber.delay_s or 0.0)
+            samples = window.samples(label, label.start_ns, chamber.settled_s)
             if not samples.gases:
                 raise DataError("the log has no gas readings then")
             if np.ptp(samples.time_s) < 0.5 * (length_s or 0):

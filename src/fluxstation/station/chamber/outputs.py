@@ -136,3 +136,5 @@ def printed_lines(study: Study) -> Iterator[str]:
         amount = f"{number_text(total.amount)}{spread} {total.unit}"
         yield f"{study.name(total.series)}: {amount}, {period} ({total.method})"
         yield from (f"  {note}" for note in total.series.notes + total.notes)
+    if study.settings.totals.model_fields_set:
+        yield from study.notes

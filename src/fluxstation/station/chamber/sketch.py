@@ -13,8 +13,9 @@ MOST_POINTS = 150
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 220, 48, 212, 8, 100
 
 STYLE = """<style>
-.closures { display: grid; grid-template-columns: repeat(auto-fill, minmax(13rem, 1fr)); gap: 1rem }
-.closures figure { margin: 0; content-visibility: auto; contain-intrinsic-size: auto 12rem }
+.closures { display: grid; grid-template-columns: repeat(auto-fit, minmax(13rem, 1fr)); gap: 1rem }
+.closures figure { margin: 0; max-width: 30rem }
+.closures figure { content-visibility: auto; contain-intrinsic-size: auto 12rem }
 .closures figcaption { font-size: .78rem; line-height: 1.3; overflow-wrap: anywhere }
 .closures b { color: #1c2521 }
 .closures .rejected b, .closures .rejected i { color: #b3261e }
@@ -82,5 +83,5 @@ def sketch(flux: Flux) -> str:
     rejected = flux.method == REJECTED
     value = "" if rejected else f"{flux.value:.4g} ({flux.method})"
     note = f"<br><i>{escape(flux.note)}</i>" if flux.notes else ""
-    caption = f"<figcaption><b>{escape(flux.label.id)}</b> {gas} {value}{note}</figcaption>"
+    caption = f"<figcaption><b>{escape(flux.label.id)}</b><br>{gas} {value}{note}</figcaption>"
     return f'<figure class="{REJECTED if rejected else ""}">{_plot(flux)}{caption}</figure>'

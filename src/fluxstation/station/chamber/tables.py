@@ -12,6 +12,7 @@ from fluxstation.processing.chamber.air import dried
 from fluxstation.processing.chamber.fits import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.closures import (
+    REPEATS_NOTE,
     Air,
     Closure,
     Label,
@@ -24,6 +25,8 @@ from fluxstation.station.chamber.columns import Columns, Numbers
 from fluxstation.station.chamber.fluxes import REJECTED, Flux, Throughflow
 from fluxstation.station.chamber.units import DAY_NS, OWN_UNITS, flux_factor, fraction_factor, stamp
 from fluxstation.station.config.chamber import Chamber
+
+LEAST_ANALYSER_SAMPLES = 30
 
 
 def row_labels(columns: Columns, times_ns: Sequence[int]) -> list[Label]:
@@ -61,20 +64,27 @@ def _groups(labels: Sequence[Label]) -> list[tuple[Label, list[int]]]:
     return [(labels[rows[0]], rows) for rows in groups.values()]
 
 
-def _timed_rows(label: Label, rows: list[int], time: Numbers, gases: Sequence[Numbers]) -> list[int]:
+def _timeline(
+    label: Label, rows: list[int], time: Numbers, gas: Numbers
+) -> tuple[list[int], Floats, tuple[str, ...]]:
+    """The rows that are samples, their times since the closing, and notes. Raises DataError."""
     if not label.id:
         raise DataError("these rows have no ID")
     timed = np.isfinite(time.of(rows))
-    if any(np.isfinite(gas.values[rows][~timed]).any() for gas in gases):
+    if np.isfinite(gas.values[rows][~timed]).any():
         raise DataError("a sample has no time")
-    return [row for row, keep in zip(rows, timed, strict=True) if keep]
-
-
-def _from_closing(time: Floats) -> tuple[Floats, tuple[str, ...]]:
-    """Times that begin later than they last are readings of a clock, not times since the closing."""
-    if len(time) > 1 and time[0] > np.ptp(time):
-        return time - time[0], ("times counted from the first sample",)
-    return time, ()
+    kept, notes = np.array(rows)[timed], []
+    repeated = np.diff(time.values[kept], prepend=np.nan) == 0
+    # So many samples come from an analyser, whose stamps repeat when they are rounded to the second.
+    if len(kept) >= LEAST_ANALYSER_SAMPLES and repeated.any():
+        kept = kept[~repeated]
+        notes.append(REPEATS_NOTE.format(repeated.sum()))
+    elapsed = time.values[kept]
+    # Times that begin later than they last are readings of a clock.
+    if len(elapsed) > 1 and elapsed[0] > np.ptp(elapsed):
+        elapsed = elapsed - elapsed[0]
+        notes.append("times counted from the first sample")
+    return kept.tolist(), elapsed, tuple(notes)
 
 
 def own_unit_closures(columns: Columns, settings: Chamber) -> list[Closure]:
@@ -94,11 +104,10 @@ def own_unit_closures(columns: Columns, settings: Chamber) -> list[Closure]:
     closures = []
     for label, rows in _groups([replace(a, id=b, gas=OWN_UNITS) for a, b in zip(labels, ids, strict=True)]):
         try:
-            timed = _timed_rows(label, rows, time, [concentration])
+            timed, elapsed, notes = _timeline(label, rows, time, concentration)
             sizes = volume.single(rows) or 0.0, area.single(rows) or 0.0
             if min(sizes) <= 0:
                 raise DataError("V and A must be given, and above zero")
-            elapsed, notes = _from_closing(time.of(timed))
             closures.append(
                 Closure(label, elapsed, concentration.of(timed), sizes[0] / sizes[1], notes=notes)
             )
@@ -148,8 +157,7 @@ def sample_closures(columns: Columns, gases: Mapping[str, Numbers], settings: Ch
     for label, rows in _groups(_dated_labels(columns, settings)):
         for gas, column in gases.items():
             try:
-                timed = _timed_rows(label, rows, time, [column])
-                elapsed, notes = _from_closing(time.of(timed))
+                timed, elapsed, notes = _timeline(label, rows, time, column)
                 samples = Samples(label, elapsed, {gas: conditions.dry(column.of(timed), timed)}, notes=notes)
                 closures += closures_of(conditions.apply(samples, rows), settings)
             except DataError as error:

@@ -67,6 +67,8 @@ def flux_factor(gas: str, unit: str) -> float | None:
 
     A mass is that of the whole molecule, unless N or C stands beside it.
     """
+    if re.search(r"(?<![A-Za-z])Mg", unit):
+        return None  # Megagrams, or milligrams with a capital?
     element = UNITS[gas].element.lower()
     pattern = rf"({element} )?([kmun]?)(g|mol)(?: ?{gas})?( ?{element})? (m2|ha) ({'|'.join(SECONDS)})"
     if not (match := re.fullmatch(pattern, " ".join(words(unit)))):

@@ -62,7 +62,7 @@ class Readings:
         known = np.flatnonzero(np.isfinite(water))
         return np.asarray(np.interp(np.arange(len(water)), known, water[known]))
 
-    def samples(self, label: Label, start_ns: int, delay_s: float) -> Samples:
+    def samples(self, label: Label, start_ns: int, settled_s: float) -> Samples:
         """The readings as one closing. The analyser's own dry values are preferred to ours."""
         time_s = (self.times_ns - start_ns) / NS_PER_S
         water = self._water()
@@ -76,7 +76,8 @@ class Readings:
             elif wet is not None:
                 gases[gas] = wet if water is None else dried(wet, water)
                 notes = ("no water correction",) if water is None else ()
-        arrived = time_s >= delay_s
+        # Until `settled_s` the analyser still holds the air, and the water, of the point before.
+        arrived = time_s >= settled_s
         states = (self._field("TA"), self._field("PA"), water)
         air = Air(*(None if values is None else initial(values[arrived]) for values in states))
         return without_repeats(Samples(label, time_s, gases, air, notes=notes))
@@ -100,9 +101,12 @@ class Visit:
 
 
 def _settled(visit: Visit, label: Label, chamber: OneChamber) -> tuple[dict[str, Closure], Air]:
-    samples = visit.readings.samples(label, visit.start_ns, chamber.delay_s or 0.0)
-    time = samples.time_s - (chamber.delay_s or 0.0)
-    dead_band = chamber.dead_band_s if chamber.dead_band_s is not None else max(float(time[-1]) / 2, 0.0)
+    """Each gas of a visit, and its air. Unless a dead band is set, the first half is not used."""
+    delay_s, dead_band = chamber.delay_s or 0.0, chamber.dead_band_s
+    if dead_band is None:
+        dead_band = max((visit.end_ns - visit.start_ns) / NS_PER_S - delay_s, 0.0) / 2
+    samples = visit.readings.samples(label, visit.start_ns, delay_s + dead_band)
+    time = samples.time_s - delay_s
     series = {
         gas: Closure(replace(label, gas=gas), time, values, dead_band=dead_band, notes=samples.notes)
         for gas, values in samples.gases.items()
@@ -130,7 +134,7 @@ class ValveSequence:
         problem = "" if visit.whole else "the start of the visit was not recorded"
         if chamber.flow_l_min:
             return self._open(visit, label, chamber, problem)
-        samples = visit.readings.samples(label, visit.start_ns, chamber.delay_s or 0.0)
+        samples = visit.readings.samples(label, visit.start_ns, chamber.settled_s)
         return closures_of(replace(samples, problem=problem), self._settings)
 
     def _open(self, visit: Visit, label: Label, chamber: OneChamber, problem: str) -> list[Throughflow]:

@@ -51,6 +51,11 @@ class OneChamber(Build):
     control: bool = False
     place_m: tuple[float, float] | None = None
 
+    @property
+    def settled_s(self) -> float:
+        """How long after the closing the analyser's readings begin to count."""
+        return (self.delay_s or 0.0) + (self.dead_band_s or 0.0)
+
 
 class Plot(Table):
     size_m: tuple[Positive, Positive] | None = None
@@ -156,14 +161,38 @@ class Chamber(Build):
         return {str(each.point): name for name, each in self.chambers.items() if each.point is not None}
 
 
+class _Valves(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    points: Mapping[str, int] = {}
+
+
 class _ChamberFile(BaseModel):
-    """Other tables are not looked at, so a whole station.toml will do."""
+    """Nothing else is looked at, so a whole station.toml will do."""
 
     model_config = ConfigDict(defer_build=True)
 
     chamber: Chamber
+    instruments: Mapping[str, _Valves] = {}
 
 
 def load_chamber(path: Path) -> Chamber:
-    """The `[chamber]` table of a file. Raises InputError, naming line and key, if anything in it is wrong."""
-    return load(path, _ChamberFile).chamber
+    """The `[chamber]` table of a file, for reading logs. Raises InputError, naming line and key.
+
+    A log holds valve positions, so points that an instrument has named are turned back into those.
+    """
+    file = load(path, _ChamberFile)
+    positions = {
+        point: str(position)
+        for name, instrument in file.instruments.items()
+        if file.chamber.instrument in (None, name)
+        for point, position in instrument.points.items()
+    }
+    chambers = {}
+    for name in file.chamber.chambers:
+        own = file.chamber.of(name)
+        points = {
+            key: positions[point] for key in ("point", "inlet") if (point := getattr(own, key)) in positions
+        }
+        chambers[name] = own.model_copy(update=points)
+    return file.chamber.model_copy(update={"chambers": chambers})
