@@ -75,7 +75,9 @@ class Station:
         await play_in_step(self.cables, acquisition.links, self.clock, until_ns, burst_s)
         if acquisition.recorder.first_offset_ns is not None:
             end = acquisition.recorder.position
-            await eventually(lambda: services.worker.position >= end or self.daemon.failure.done(), "the worker")
+            await eventually(
+                lambda: services.worker.position >= end or self.daemon.failure.done(), "the worker"
+            )
             assert not self.daemon.failure.done(), self.daemon.failure.exception()
             await eventually(lambda: not (s := services.publisher.state()).unsaved or s.disk_problem)
 

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-Measure = Literal["dry", "wet", "density"]
-"""How a gas is given: mol per mol of dry air, mol per mol of moist air, or mol m-3."""
+from fluxstation.processing.eddy.samples import Measure as Measure
 
 Scale = tuple[float, float]
 """Factor and offset that turn a value into SI units."""

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import threading
 from collections import deque
 from contextlib import suppress
@@ -86,7 +85,7 @@ class Disk:
         path = self.folder / name
         is_new = name != self._last_name
         if is_new and self._keep_days is not None:
-            delete_old_days(self.folder, self._keep_days)
+            delete_old_days(path.parent, self._keep_days)
         path.parent.mkdir(parents=True, exist_ok=True)
         data = b"".join(block.data for block in blocks)
         # A block torn by a failure stays in the file. Readers pass over it to its second copy.
@@ -128,13 +127,13 @@ def _sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def delete_old_days(folder: Path, keep_days: int) -> None:
+def delete_old_days(today: Path, keep_days: int) -> None:
     """Keep the day being written and `keep_days` recorded days before it.
 
     Days are counted, not dated, so that a clock that jumps ahead cannot empty the archive.
     """
-    days = sorted(day for day in folder.glob("*") if re.fullmatch(r"\d{4}-\d\d-\d\d", day.name))
-    for day in days[: -keep_days - 1]:
+    days = sorted(day for day in today.parent.glob("????-??-??") if day != today)
+    for day in days[:-keep_days]:
         with suppress(OSError):
             for path in day.glob(f"*{SUFFIX}"):
                 path.unlink()

@@ -17,9 +17,13 @@ def command(
     ] = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Compute in N processes.")] = 1,
     publish: Annotated[bool, typer.Option("--publish", help="Also send the results over MQTT.")] = False,
+    store: Annotated[
+        bool,
+        typer.Option("--store", help="Also put them in the station's store, which keeps what they replace."),
+    ] = False,
 ) -> None:
     """Compute fluxes from our archive, or from logger and analyser files, into DIR/fluxes.csv."""
     from fluxstation.station.config.station import load_config
     from fluxstation.station.replay.command import replay_to_folder
 
-    replay_to_folder(load_config(config), inputs, out, speed=speed, jobs=jobs, publish=publish)
+    replay_to_folder(load_config(config), inputs, out, speed=speed, jobs=jobs, publish=publish, store=store)

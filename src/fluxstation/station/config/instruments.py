@@ -12,7 +12,6 @@ from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.protocol import Model, Settings, Setup
 from fluxstation.drivers.transport import socket_address
 from fluxstation.station.config.columns import Columns
-from fluxstation.station.config.secrets import read_secret
 from fluxstation.station.config.loading import (
     BadKeyError,
     Table,
@@ -20,6 +19,7 @@ from fluxstation.station.config.loading import (
     refuse_unknown_keys,
     suggestion,
 )
+from fluxstation.station.config.secrets import read_secret
 
 Gas = Literal["co2", "h2o", "ch4", "n2o", "nh3"]
 Metres = Annotated[float, Field(ge=-100, le=100)]

@@ -14,11 +14,11 @@ from pathlib import Path
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.archive import files, state
 from fluxstation.station.archive.blocks import Position
-from fluxstation.station.replay.archive import FILES_A_PIECE, Piece, piece_results
 from fluxstation.station.config.station import Config, parse_config
 from fluxstation.station.daemon.jobs import JobError, run_job
 from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.replay.archive import FILES_A_PIECE, Piece, piece_results
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store, StoreError
 

@@ -3,10 +3,13 @@
 import asyncio
 import threading
 import time
+from functools import partial
 
 from fluxstation.station import systemd
 from fluxstation.station.daemon.bookkeeper import Bookkeeper
 from fluxstation.station.daemon.core import Acquisition
+from fluxstation.station.daemon.nightly import Job, every_night
+from fluxstation.station.daemon.nightly_budget import publish_budget
 from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.store import Store
@@ -27,10 +30,22 @@ class Services:
         self.worker = Worker(config, acquisition.recorder, self.publisher)
         self.bookkeeper = Bookkeeper(config, self.worker, self.store, self.publisher)
 
+    def _nightly_jobs(self) -> dict[str, Job]:
+        config, jobs = self.acquisition.config, dict[str, Job]()
+        if "co2" in config.gases:
+            jobs["budget"] = partial(publish_budget, config, self.publisher)
+        return jobs
+
     async def run(self) -> None:
         try:
             # They are stopped in this order, so that the worker's last results are still committed.
-            await until_one_ends(self.bookkeeper.run(), self._work(), self.publisher.run(), self._watchdog())
+            await until_one_ends(
+                every_night(self.acquisition.config, self.worker, self.store, self._nightly_jobs()),
+                self.bookkeeper.run(),
+                self._work(),
+                self.publisher.run(),
+                self._watchdog(),
+            )
         finally:
             await asyncio.to_thread(self.bookkeeper.close)
             self.store.close()

@@ -10,8 +10,8 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.daemon import feed
 from fluxstation.station.daemon.live import Live
 from fluxstation.station.delivery.publisher import Publisher
-from fluxstation.station.fluxes import warm_up
 from fluxstation.station.pipeline.core import Pipeline
+from fluxstation.station.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,7 @@ class Worker:
         self._publisher = publisher
 
     def run(self, stop: threading.Event) -> None:
-        if self.pipeline.config.sonic:
-            warm_up(self.pipeline.config)
+        warm_up(self.pipeline.config)
         while self._recorder.first_offset_ns is None:
             self.turned_s = time.monotonic()
             if stop.wait(TURN_S):

@@ -22,4 +22,9 @@ class Consumer(Protocol):
 
 
 def consumers_for(config: Config) -> list[Consumer]:
-    return []
+    consumers: list[Consumer] = []
+    if config.chamber and config.chamber.points:
+        from fluxstation.station.chamber.live import LiveChambers
+
+        consumers.append(LiveChambers(config))
+    return consumers

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 LEAD_NS = 5 * NS_PER_S
 """Records from this long before a span help to time and interpolate its first samples."""
+HELD_NS = 300 * NS_PER_S
 STALL_NS = NS_PER_S // 2
 """How long a period waits for records held up in an adapter, beyond the instruments' known delays."""
 LONGEST_OUTAGE_NS = 92 * 86_400 * NS_PER_S
@@ -148,7 +149,8 @@ class Pipeline:
             self._previous = failed_result(self.config, start_ns, end_ns, f"internal error: {error!r}")
             results.insert(0, self._previous)
         for source in self.sources.values():
-            source.forget_before(end_ns - LEAD_NS)
+            # A step of the clock may yet move these records into the open period.
+            source.forget_before(end_ns - HELD_NS)
         self._weather.forget_far_from(end_ns)
         return results
 

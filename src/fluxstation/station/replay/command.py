@@ -1,11 +1,15 @@
 """What `fluxstation replay` does."""
 
+import csv
 import re
+import shutil
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from rich.console import Console
@@ -13,10 +17,12 @@ from rich.progress import Progress
 
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.fluxes import provenance
 from fluxstation.station.replay.plan import Plan, make_plan, results_of
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import NS_PER_S, Result, Value
 
 MOST_REASONS = 5
+STORE_BATCH = 200
 
 
 @dataclass(slots=True)
@@ -58,12 +64,42 @@ def _write(plan: Plan, out: Path, results: Iterable[Result]) -> list[Path]:
     return write_tables(out, plan.config, results)
 
 
+def _keep_earlier(path: Path, provenance: Mapping[str, Value]) -> None:
+    """A table made with other settings stays, under a name that tells which."""
+    with suppress(FileNotFoundError, csv.Error):
+        with path.open(newline="", encoding="utf-8", errors="replace") as file:
+            first = next(csv.DictReader(file), provenance)
+        if any(first.get(name) != value for name, value in provenance.items()):
+            made_by = re.sub(r"[^\w.-]", "_", "-".join(str(first.get(name)) for name in provenance))
+            kept = shutil.copy2(path, path.with_stem(f"{path.stem}-{made_by[:100]}"))
+            print(f"The earlier {path.name} was made with other settings, and is kept as {kept}")
+
+
+def _stored(config: Config, results: Iterator[Result]) -> Iterator[Result]:
+    from fluxstation.station.store import Store
+
+    with Store(config.storage.store_path) as store:
+        while batch := list(islice(results, STORE_BATCH)):
+            store.put(batch)
+            yield from batch
+
+
 def replay_to_folder(
-    config: Config, inputs: Sequence[Path], out: Path, *, speed: float | None, jobs: int, publish: bool
+    config: Config,
+    inputs: Sequence[Path],
+    out: Path,
+    *,
+    speed: float | None = None,
+    jobs: int = 1,
+    publish: bool = False,
+    store: bool = False,
 ) -> None:
     plan, tally = make_plan(config, inputs, jobs), _Tally()
     out.mkdir(parents=True, exist_ok=True)
     results = _watched(plan, results_of(plan, jobs), speed, tally)
+    _keep_earlier(out / "fluxes.csv", provenance(config))
+    if store:
+        results = _stored(config, results)
     if publish:
         from fluxstation.station.delivery.republish import publishing
 

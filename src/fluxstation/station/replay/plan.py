@@ -14,6 +14,8 @@ from fluxstation.station.archive import files
 from fluxstation.station.config.station import Config
 from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
 from fluxstation.station.fluxes import flux_result, with_storage
+from fluxstation.station.period import Period
+from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.replay.archive import FILES_A_PIECE, piece_results, pieces
 from fluxstation.station.results import NS_PER_S, Result
 
@@ -112,3 +114,18 @@ def results_of(plan: Plan, jobs: int = 1) -> Iterator[Result]:
         if not plan.from_archive and result.kind == "flux":
             result = previous = with_storage(plan.config, result, previous)
         yield result
+
+
+def periods_of(config: Config, inputs: Sequence[Path]) -> Iterator[Period]:
+    """The aligned samples of any input that replay takes, period by period."""
+    if not (paths := _archive_files(inputs)):
+        yield from periods_from_files(config, index_files(config, inputs))
+        return
+    closed: deque[Period] = deque()
+    pipeline = Pipeline(config, closed.append)
+    for block in files.read(files.index(paths)):
+        pipeline.feed(block)
+        while closed:
+            yield closed.popleft()
+    pipeline.finish()
+    yield from closed
