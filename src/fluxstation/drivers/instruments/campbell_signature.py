@@ -8,3 +8,11 @@ def signature(data: bytes | bytearray | memoryview, seed: int = 0xAAAA) -> int:
         # Doubling and adding the top bit rotates the low byte left.
         high, low = low, (low + low + (low >> 7) + high + byte) & 0xFF
     return high << 8 | low
+
+
+def signed_fields(line: bytes) -> list[bytes]:
+    """The fields of a sensor's text record, or a ValueError. The signature stops before the last comma."""
+    body, _, stated = line.rpartition(b",")
+    if signature(body) != int(stated, 16):
+        raise ValueError("wrong signature")
+    return body.split(b",")

@@ -1,24 +1,41 @@
 """The steps that set-up dialogues are made of, and the checks made before one is tried."""
 
 import re
-from collections.abc import Callable, Collection, Generator, Iterable
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
 
 from fluxstation.drivers.instruments.framing import StreamDecoder
 from fluxstation.drivers.protocol import Dialogue, DialogueError, Send, SetBaud, Setup, Wait
+
+# Short enough to try every speed before the station gives a silent connection up.
+_HAIL_S = 1.3
+_FIRST_RECORD_S = 9.0
 
 Attempt = Generator[Send | Wait | SetBaud, bool, bool]
 """Part of a dialogue that tells whether it succeeded."""
 
 
+def request(command: bytes, done: Callable[[], bool], timeout_s: float) -> Attempt:
+    """Send a command and wait for its effect."""
+    yield Send(command)
+    return (yield Wait(timeout_s, done))
+
+
 def ask(decoder: StreamDecoder, command: bytes, answer: bytes, timeout_s: float = 1.0) -> Attempt:
     """Send a command and wait for the regular expression `answer`."""
-    yield Send(command)
-    return (yield Wait(timeout_s, lambda: re.search(answer, decoder.reply) is not None))
+    return (yield from request(command, lambda: re.search(answer, decoder.reply) is not None, timeout_s))
 
 
-def demand(decoder: StreamDecoder, command: bytes, answer: bytes, timeout_s: float = 2.0) -> Dialogue:
+def ask_any(decoder: StreamDecoder, commands: Sequence[bytes], answer: bytes) -> Attempt:
+    """Hail a device with commands in turn, until one is answered."""
+    for command in commands:
+        if (yield from ask(decoder, command, answer, _HAIL_S / len(commands))):
+            return True
+    return False
+
+
+def demand(decoder: StreamDecoder, command: bytes, answer: bytes) -> Dialogue:
     """As `ask`, for a command without which the set-up has failed."""
-    if not (yield from ask(decoder, command, answer, timeout_s)):
+    if not (yield from ask(decoder, command, answer, 2.0)):
         raise DialogueError(f"the device did not accept {command!r}; it replied {decoder.reply[-60:]!r}")
 
 
@@ -41,10 +58,10 @@ def records_come(decoder: StreamDecoder, timeout_s: float) -> Attempt:
     return (yield Wait(timeout_s, lambda: decoder.record_count > before))
 
 
-def expect_records(decoder: StreamDecoder, timeout_s: float = 8.0) -> Dialogue:
+def expect_records(decoder: StreamDecoder) -> Dialogue:
     """The last step of a set-up: see that it worked."""
-    if not (yield from records_come(decoder, timeout_s)):
-        raise DialogueError(f"the device was set up, but sent no readable record in {timeout_s:g} s")
+    if not (yield from records_come(decoder, _FIRST_RECORD_S)):
+        raise DialogueError(f"the device was set up, but sent no readable record in {_FIRST_RECORD_S:g} s")
 
 
 def check_choice(key: str, value: float, choices: Collection[float]) -> None:

@@ -46,6 +46,7 @@ _LAYOUT = Layout(
 # Record length, and how many records in a row prove it. Random bytes pass with odds below 1e-12.
 _PROOFS = ((12, 3), (14, 3), (10, 8))
 _PROMPT = rb">\s*\Z"
+_ACQUIRING_S = 15.0
 
 
 class Csat3Settings(Settings):
@@ -178,10 +179,7 @@ def _rate_codes(settings: Csat3Settings) -> Mapping[int, int]:
 def _dialogue(setup: Setup, decoder: Csat3Decoder) -> Dialogue:
     def enter_terminal_mode() -> conversation.Attempt:
         # Version 5 firmware may ignore T until it has had P; a sonic left in terminal mode needs a CR.
-        for command in (b"T", b"PT", b"\r"):
-            if (yield from conversation.ask(decoder, command, _PROMPT, 0.5)):
-                return True
-        return False
+        return (yield from conversation.ask_any(decoder, (b"T", b"PT", b"\r"), _PROMPT))
 
     if (yield from conversation.find_device(setup, BAUDS, enter_terminal_mode)) != setup.line.baud:
         yield from conversation.ask(decoder, b"br %d\r" % BAUDS.index(setup.line.baud), _PROMPT)
@@ -189,7 +187,7 @@ def _dialogue(setup: Setup, decoder: Csat3Decoder) -> Dialogue:
         yield from conversation.find_device(setup, BAUDS, enter_terminal_mode)
     yield from conversation.ask(decoder, b"rs 1\r", _PROMPT)
     code = _rate_codes(setup.settings)[round(setup.rate_hz)]
-    yield from conversation.ask(decoder, b"A%c" % code, _PROMPT, 8.0)
+    yield from conversation.ask(decoder, b"A%c" % code, _PROMPT, _ACQUIRING_S)
     yield Send(b"D")
     if not (yield from conversation.records_come(decoder, 0.5 + 4 / setup.rate_hz)):
         yield Send(b"&")
@@ -202,7 +200,7 @@ def _check(setup: Setup) -> None:
 
 
 def _timing(setup: Setup) -> Timing:
-    return Timing(delay_s=DELAY_SAMPLES / setup.rate_hz)
+    return Timing(delay_s=DELAY_SAMPLES / setup.rate_hz, silence_s=_ACQUIRING_S + 1)
 
 
 _DRIVER = Driver(Line(9600), Csat3Decoder, Csat3Settings, _dialogue, _timing, _check)

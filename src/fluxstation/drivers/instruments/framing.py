@@ -1,4 +1,4 @@
-"""Decoders for devices that stream: what they share, and how lines are cut from bytes."""
+"""Decoders for devices that stream: what they share, and how lines and frames are cut from bytes."""
 
 import math
 import re
@@ -76,6 +76,51 @@ class LineDecoder(StreamDecoder):
     @abstractmethod
     def parse(self, line: bytes) -> Record | None:
         """The line's record, or None for a sound line that holds none. Raises ValueError for a bad one."""
+
+
+class FrameDecoder(StreamDecoder):
+    """Finds frames by a regular expression, so that binary and text formats can share a decoder.
+
+    A match must be at most `longest` bytes, and must not change when more bytes come. CR and LF between
+    frames are not counted as discarded.
+    """
+
+    frames: re.Pattern[bytes]
+    longest: ClassVar[int]
+    _unfinished = b""
+
+    def read(self, data: bytes) -> list[Record]:
+        buffer = self._unfinished + data
+        records: list[Record] = []
+        used = at = 0
+        while found := self.frames.search(buffer, at):
+            start = found.start()
+            try:
+                at = self.end_of(found)
+                records += self.parse(buffer[start:at])
+            except ValueError:
+                # A true frame may begin inside a false one.
+                at = start + 1
+                continue
+            if start > used:
+                self.discard(buffer[used:start])
+            used = at
+        kept = max(used, len(buffer) - self.longest)
+        if kept > used:
+            self.discard(buffer[used:kept])
+        self._unfinished = buffer[kept:]
+        return records
+
+    def discard(self, data: bytes) -> None:
+        self.discarded_bytes += len(data.translate(None, b"\r\n"))
+
+    def end_of(self, found: re.Match[bytes]) -> int:
+        """Where the frame that begins with a match ends. Raises ValueError if there is none, or not yet."""
+        return found.end()
+
+    @abstractmethod
+    def parse(self, frame: bytes) -> list[Record]:
+        """The records that a frame completes. Raises ValueError if it is not a frame after all."""
 
 
 def numbers(fields: Iterable[bytes]) -> tuple[float, ...]:

@@ -29,6 +29,7 @@ _CHANNELS = {
 }
 _SOURCES = " ".join(f'"{name}"' for name in _CHANNELS)
 _CHOOSE_SOURCES = f"(RS232 (Sources ({_SOURCES})))\n".encode()
+_STOP = b"(RS232 (Rate Polled))\n"
 _RECORD_BYTES = 42
 _STAMP_FIELDS = {b"DATA": 0, b"DATAM": 1, b"DATAD": 2}
 _HEADER = re.compile(rb'(?:DATAH\t)?((?:"[A-Za-z][ !#-~]*"\t?)+)')
@@ -103,10 +104,7 @@ class Li7000Decoder(LineDecoder):
 def _dialogue(setup: Setup, decoder: Li7000Decoder) -> Dialogue:
     def stop_output() -> conversation.Attempt:
         # The lone parenthesis ends any command that an earlier connection left half sent.
-        for command in (b"(RS232 (Rate Polled))\n", b")\n(RS232 (Rate Polled))\n"):
-            if (yield from conversation.ask(decoder, command, _OK)):
-                return True
-        return False
+        return (yield from conversation.ask_any(decoder, (_STOP, b")\n" + _STOP), _OK))
 
     bauds = conversation.fast_enough(setup, BAUDS, _RECORD_BYTES)
     yield from conversation.find_device(setup, bauds, stop_output)

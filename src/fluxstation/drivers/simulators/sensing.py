@@ -1,13 +1,31 @@
 """From the air as it is to what instruments measure."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
+from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators.device import Air
 from fluxstation.drivers.simulators.streaming import Floats
 
 _GAS_CONSTANT = 8.314
-_WATER_TO_AIR_MASS = 18.02 / 28.97
+_MOLAR_MASS_G = {"co2": 44.01, "h2o": 18.02, "ch4": 16.04, "n2o": 44.01, "nh3": 17.03}
+_STANDARD_K = 288.15
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9}
+_MOLE_RATIOS = {f"{prefix}mol/mol": factor for prefix, factor in _PREFIXES.items()} | {
+    "%": 1e-2,
+    "ppm": 1e-6,
+    "ppb": 1e-9,
+}
+_UNITS = {
+    **dict.fromkeys(("", "%", "m/s", "K", "Pa", "W/m2", "umol/m2/s", "mm", "V"), (1.0, 0.0)),
+    **dict.fromkeys(("hPa", "mbar"), (100.0, 0.0)),
+    "kPa": (1000.0, 0.0),
+    "cm/s": (0.01, 0.0),
+    "degC": (1.0, ZERO_CELSIUS_K),
+}
 
 
 def sonic(air: Air, times_s: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
@@ -15,7 +33,7 @@ def sonic(air: Air, times_s: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]
     wind = np.column_stack([air.sample(axis, times_s) for axis in "uvw"])
     temperature = air.sample("sonic_temperature", times_s)
     unknown = np.isnan(wind.sum(axis=1) + temperature)
-    return np.where(unknown[:, None], 0.0, wind), np.where(unknown, 288.15, temperature), unknown
+    return np.where(unknown[:, None], 0.0, wind), np.where(unknown, _STANDARD_K, temperature), unknown
 
 
 def dry_share(air: Air, times_s: Floats, point: str | None = None) -> Floats:
@@ -29,17 +47,27 @@ def pressure(air: Air, times_s: Floats) -> Floats:
 
 
 def temperature(air: Air, times_s: Floats) -> Floats:
-    """True air temperature in K, with its fast fluctuations wherever the sonic temperature is known.
-
-    T = Ts / (1 + 0.51 q), with q the specific humidity (Schotanus et al. 1983).
-    """
-    mass_ratio = np.nan_to_num(air.sample("h2o", times_s)) * _WATER_TO_AIR_MASS
-    fast = air.sample("sonic_temperature", times_s) / (1 + 0.51 * mass_ratio / (1 + mass_ratio))
-    if not np.isnan(fast).any():
-        return fast
-    return np.where(np.isnan(fast), np.nan_to_num(air.sample("air_temperature", times_s), nan=288.15), fast)
+    """True air temperature in K; the standard atmosphere's where it is unknown."""
+    return np.nan_to_num(air.sample("air_temperature", times_s), nan=_STANDARD_K)
 
 
 def molar_density(pressure_pa: Floats, temperature_k: Floats) -> Floats:
     """Moles of moist air in a cubic metre."""
     return pressure_pa / (_GAS_CONSTANT * temperature_k)
+
+
+def reading(air: Air, channel: Channel, times_s: Floats, point: str | None = None) -> Floats:
+    """What a channel that is named as a quantity reads, in its own unit; NaN for one in an unknown unit."""
+    unit = channel.unit
+    factor, offset = _UNITS.get(unit, (math.nan, 0.0))
+    values = air.sample(channel.name, times_s, point)
+    if channel.name not in _MOLAR_MASS_G:
+        return (values - offset) / factor
+    if channel.basis != "dry":
+        values = values * dry_share(air, times_s, point)
+    if channel.basis:
+        return values / _MOLE_RATIOS.get(unit, math.nan)
+    values = values * molar_density(pressure(air, times_s), temperature(air, times_s))
+    amount = unit.removesuffix("/m3")
+    grams = _MOLAR_MASS_G[channel.name] if amount.endswith("g") else 1.0
+    return values * grams / _PREFIXES.get(amount.removesuffix("mol").removesuffix("g"), math.nan)

@@ -17,6 +17,7 @@ Counts = NDArray[np.int64]
 _BLOCK_RECORDS = 512
 _BLOCK_S = 60.0
 _REPLY_S = 0.005
+_BAUD_CHANGE_S = 0.06
 _LONGEST_COMMAND = 2048
 _time_of = itemgetter(0)
 
@@ -35,7 +36,8 @@ class StreamingDevice(ABC):
         self._ahead: list[Emission] = []
         self._typed = b""
         self._interval_s = self._delay_s = 0.0
-        self._next = 0
+        self._next = self._next_baud = 0
+        self._changing_until_s = 0.0
 
     @abstractmethod
     def encode(self, counts: Counts, times_s: Floats) -> Sequence[bytes]:
@@ -60,6 +62,10 @@ class StreamingDevice(ABC):
     def reply(self, data: bytes, after_s: float = _REPLY_S) -> None:
         self._outbox.append(Emission(self.now_s + after_s, data))
 
+    def change_baud(self, baud: int) -> None:
+        """Change speed once the replies that are waiting have gone out at the old one."""
+        self._next_baud, self._changing_until_s = baud, self.now_s + _BAUD_CHANGE_S
+
     def lines(self, data: bytes, ending: bytes) -> list[bytes]:
         """The commands that `data` completes."""
         *commands, rest = (self._typed + data).split(ending)
@@ -74,6 +80,8 @@ class StreamingDevice(ABC):
     def advance(self, until_s: float) -> list[Emission]:
         due = self.records_until(until_s)
         if not self._outbox:
+            if self._next_baud and until_s >= self._changing_until_s:
+                self.baud, self._next_baud = self._next_baud, 0
             return due
         waiting = sorted(self._outbox + due, key=_time_of)
         cut = bisect_right(waiting, until_s, key=_time_of)
@@ -96,6 +104,12 @@ class StreamingDevice(ABC):
         del self._ahead[:cut]
         return due
 
+    def clock_ms(self, times_s: Floats) -> NDArray[np.datetime64]:
+        """What the device's own clock shows at true times."""
+        bench = self.bench
+        shown_s = times_s + (times_s - bench.start_s) * bench.drift_ppm * 1e-6 + bench.clock_offset_s
+        return np.round(shown_s * 1000).astype(np.int64).astype("datetime64[ms]")
+
     def suffers(self, fault: str, times_s: Floats) -> NDArray[np.bool_]:
         """At which of the times the bench imposes a fault."""
         begin_s, end_s = self.bench.faults.get(fault, (0.0, 0.0))
@@ -109,7 +123,11 @@ def rows(table: NDArray[np.generic]) -> list[bytes]:
     return [data[at : at + size] for at in range(0, len(data), size)]
 
 
-def printed(template: bytes, columns: Sequence[NDArray[np.generic]], sent: NDArray[np.bool_]) -> list[bytes]:
+def printed(
+    template: bytes, columns: Sequence[NDArray[np.generic]], sent: NDArray[np.bool_] | None = None
+) -> list[bytes]:
     """One `%` template filled from each row of the columns, or b"" where `sent` is false."""
-    values = zip(*(column.tolist() for column in columns), strict=True)
-    return [template % row if wanted else b"" for row, wanted in zip(values, sent.tolist(), strict=True)]
+    lines = [template % row for row in zip(*(column.tolist() for column in columns), strict=True)]
+    return (
+        lines if sent is None else [line * wanted for line, wanted in zip(lines, sent.tolist(), strict=True)]
+    )
