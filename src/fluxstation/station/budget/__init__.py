@@ -1,0 +1,1 @@
+"""The `budget` command and the nightly run: inputs, management file, analysis, outputs."""
