@@ -152,19 +152,15 @@ def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, pragma, message
     ],
     ids=["overwritten", "cut short", "zeroed pages", "schema"],
 )
-def test_a_damaged_store_is_set_aside_until_rebuilt(path, damage):
+def test_a_damaged_store_is_set_aside(path, damage):
     fill(path)
     damaged = damage(path.read_bytes())
     path.write_bytes(damaged)
     with Store(path) as store:
-        aside = store.set_aside
-        assert aside.read_bytes() == damaged
+        assert store.set_aside.read_bytes() == damaged
         store.put([flux(1)])
     with Store(path) as store:
-        assert (store.set_aside, store.between("flux")) == (aside, [flux(1)])
-        store.mark_rebuilt()
-    with Store(path) as store:
-        assert store.set_aside is None
+        assert (store.set_aside, store.between("flux")) == (None, [flux(1)])
 
 
 def test_a_changed_digit_is_found_when_it_is_read(path):

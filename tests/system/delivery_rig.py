@@ -15,9 +15,9 @@ from fluxstation.station.delivery.bridge import run_bridge
 from fluxstation.station.delivery.broker import free_port
 from fluxstation.station.delivery.connection import Client, Condition, credentials, keep_connected
 from fluxstation.station.delivery.publisher import Publisher
-from fluxstation.station.delivery.tasks import in_background, run_on_selector_loop
 from fluxstation.station.results import NS_PER_S, Result
 from fluxstation.station.store import Store
+from fluxstation.station.tasks import in_background, run_on_selector_loop
 from tests.services import wait_until
 
 START_NS = 1_717_200_000 * NS_PER_S

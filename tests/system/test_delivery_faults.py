@@ -114,6 +114,17 @@ def test_a_month_without_the_bridge_is_no_flood_and_fresh_data_go_first(
     assert_holds(influxdb, 1441)
 
 
+def test_a_receipt_for_a_later_result_shows_that_an_earlier_one_was_lost(tmp_path, mosquitto, patient):
+    with subscriber(mosquitto.url) as heard, station(tmp_path, mosquitto.url) as publisher:
+        for number in range(3):
+            publisher.submit([flux(number)])
+            wait_until(lambda: number in heard.periods())  # noqa: B023
+        receipt = {"schema": 1, "stored": [heard.bodies("flux")[1]["id"]]}
+        publish(mosquitto.url, ("fluxstation/mast/bridge/receipt", json.dumps(receipt)))
+        wait_until(lambda: len(heard.periods()) > 3)
+        assert (heard.periods(), publisher.state().delivered) == ([0, 1, 2, 0], 1)
+
+
 def test_a_killed_bridge_loses_nothing_and_a_stopped_one_exits_cleanly(tmp_path, mosquitto, influxdb):
     with station(tmp_path, mosquitto.url) as publisher:
         with bridge_process(tmp_path, mosquitto.url, influxdb.url):

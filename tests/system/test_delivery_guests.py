@@ -8,9 +8,9 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.station.delivery.broker import embedded_broker
 from fluxstation.station.delivery.listen import listen
 from fluxstation.station.delivery.publisher import Publisher
-from fluxstation.station.delivery.republish import DeliveryError, publish_results
-from fluxstation.station.delivery.tasks import in_background, run_on_selector_loop, until_one_ends
+from fluxstation.station.delivery.republish import DeliveryError, publishing
 from fluxstation.station.store import Store
+from fluxstation.station.tasks import in_background, run_on_selector_loop, until_one_ends
 from tests.services import Mosquitto, wait_until
 from tests.system.delivery_rig import (
     bridge,
@@ -21,6 +21,11 @@ from tests.system.delivery_rig import (
     subscriber,
     wait_drained,
 )
+
+
+def publish_results(config, results):
+    with publishing(config) as send:
+        return len(list(map(send, results)))
 
 
 def test_a_replay_publishes_beside_the_daemon_and_replaces_its_points(tmp_path, mosquitto, influxdb):

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store_file import SET_ASIDE_NOTE, DamageError, StoreError, StoreFile
+from fluxstation.station.store_file import DamageError, StoreError, StoreFile
 
 __all__ = ["LOCAL_KINDS", "Row", "Store", "StoreError"]
 
@@ -121,17 +121,13 @@ class Store:
         self._file = StoreFile(self.path, read_only)
         if read_only and not self.path.is_file():
             raise InputError(f"{self.path}: there is no store here; `fluxstation run` makes it")
+        if read_only:
+            self._file.read(lambda connection: None)
+            return
         try:
-            if not read_only:
-                self._file.write(lambda connection: None)
+            self._file.write(lambda connection: None)
         except StoreError as error:
             log.warning("%s", error)
-        try:
-            if name := self.get_note(SET_ASIDE_NOTE):
-                self._file.set_aside = self.path.with_name(name)
-        except StoreError:
-            if read_only:
-                raise
 
     def __enter__(self) -> Self:
         return self
@@ -148,12 +144,8 @@ class Store:
 
     @property
     def set_aside(self) -> Path | None:
-        """Where a damaged file was put. This stands, across restarts too, until `mark_rebuilt`."""
+        """Where a damaged file was last put since this store was opened. Its notes went with it."""
         return self._file.set_aside
-
-    def mark_rebuilt(self) -> None:
-        self.set_note(SET_ASIDE_NOTE, "")
-        self._file.set_aside = None
 
     def put(self, results: Iterable[Result]) -> int:
         """Commit the results at once, and count those that are new or differ from what was there."""

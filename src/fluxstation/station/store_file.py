@@ -20,7 +20,6 @@ APPLICATION_ID = int.from_bytes(b"FLUX")
 BUSY_TIMEOUT_S = 10
 # Checking a larger file would hold up the start; its damage is found when the place is read.
 CHECKED_AT_OPENING_BYTES = 32_000_000
-SET_ASIDE_NOTE = "store.set_aside"
 
 SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -41,6 +40,7 @@ CREATE INDEX IF NOT EXISTS revisions_by_key ON revisions (kind, time_ns, tags);
 CREATE TABLE IF NOT EXISTS notes (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
+COMMIT;
 """
 
 
@@ -137,7 +137,6 @@ class StoreFile:
             self._generation += 1
             self.set_aside = aside
             log.error("the store is damaged (%s); it is kept as %s and a new one is begun", cause, aside)
-            self._writer = self._open_writer()
 
     def _connect(self, options: str) -> tuple[sqlite3.Connection, bool]:
         """A connection to a file of our format, and whether the file is still blank."""
@@ -197,11 +196,6 @@ class StoreFile:
             connection.execute("PRAGMA synchronous = FULL")
             if blank:
                 connection.executescript(SCHEMA)
-                if self.set_aside:
-                    connection.execute(
-                        "REPLACE INTO notes VALUES (?, ?)", (SET_ASIDE_NOTE, self.set_aside.name)
-                    )
-                connection.commit()
             elif self.path.stat().st_size < CHECKED_AT_OPENING_BYTES:
                 (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
                 if verdict != "ok":

@@ -2,7 +2,10 @@
 
 import asyncio
 import signal
-from collections.abc import Awaitable, Coroutine
+import threading
+from collections.abc import Awaitable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -45,3 +48,28 @@ def serve(job: Coroutine[Any, Any, object]) -> None:
         await until_one_ends(job, stop.wait())
 
     run_on_selector_loop(main())
+
+
+async def wait_for_event(event: asyncio.Event, at_most_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(at_most_s):
+            await event.wait()
+    event.clear()
+
+
+@contextmanager
+def in_background(job: Coroutine[Any, Any, object]) -> Iterator[None]:
+    """Run a job on a loop and thread of its own, until the block ends. Its error, if any, is raised then."""
+    done = threading.Event()
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(run_on_selector_loop, until_one_ends(job, _until_set(done)))
+        try:
+            yield
+        finally:
+            done.set()
+        running.result()
+
+
+async def _until_set(event: threading.Event) -> None:
+    while not event.is_set():
+        await asyncio.sleep(0.05)

@@ -14,7 +14,9 @@ def command(
 
     from fluxstation.station.config.bridge import BridgeConfig
     from fluxstation.station.config.loading import load
-    from fluxstation.station.delivery.bridge import serve
+    from fluxstation.station.delivery.bridge import run_bridge
+    from fluxstation.station.systemd import alive
+    from fluxstation.station.tasks import serve
 
     logging.getLogger("fluxstation").setLevel(logging.INFO)
-    serve(load(config, BridgeConfig))
+    serve(run_bridge(load(config, BridgeConfig), on_turn=alive))

@@ -8,7 +8,6 @@ import asyncio
 import json
 import logging
 import os
-import signal
 import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Sequence
@@ -24,7 +23,7 @@ from fluxstation.station.delivery.connection import FAREWELL_S, Client, Conditio
 from fluxstation.station.delivery.database import Database, DatabaseError
 from fluxstation.station.delivery.line_protocol import point_of
 from fluxstation.station.delivery.messages import MessageError, Receipt
-from fluxstation.station.delivery.tasks import run_on_selector_loop, until_one_ends, wait_for_event
+from fluxstation.station.tasks import until_one_ends, wait_for_event
 
 T = TypeVar("T")
 
@@ -65,18 +64,6 @@ async def run_bridge(
     credentials(config.mqtt)
     with closing(Database(config.influx)) as database:
         await _Bridge(config, database, on_turn, subscribed or asyncio.Event()).run()
-
-
-def serve(config: BridgeConfig, on_turn: Callable[[], None] = lambda: None) -> None:
-    """Run the bridge as the process's one job, until SIGTERM or Ctrl-C."""
-
-    async def main() -> None:
-        loop, stop = asyncio.get_running_loop(), asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-        await until_one_ends(run_bridge(config, on_turn=on_turn), stop.wait())
-
-    run_on_selector_loop(main())
 
 
 class _Bridge:

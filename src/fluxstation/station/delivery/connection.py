@@ -15,7 +15,7 @@ import aiomqtt
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.mqtt import Broker
-from fluxstation.station.delivery.tasks import cancel
+from fluxstation.station.tasks import cancel
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from fluxstation.station.config.mqtt import Broker
 from fluxstation.station.delivery import messages
 from fluxstation.station.delivery.connection import Client, Condition, keep_connected
-from fluxstation.station.delivery.tasks import until_one_ends
 from fluxstation.station.results import Result
+from fluxstation.station.tasks import until_one_ends
 
 log = logging.getLogger(__name__)
 

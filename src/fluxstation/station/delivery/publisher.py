@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import logging
+import math
 import os
 import time
 from collections.abc import Iterable, Mapping
@@ -23,9 +24,9 @@ from fluxstation.station.delivery.connection import (
 )
 from fluxstation.station.delivery.messages import Message, MessageError
 from fluxstation.station.delivery.outbox import GRACE_S, Outbox
-from fluxstation.station.delivery.tasks import wait_for_event
 from fluxstation.station.results import NS_PER_S, Result
 from fluxstation.station.store import LOCAL_KINDS, Row, Store
+from fluxstation.station.tasks import wait_for_event
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +79,7 @@ class Publisher:
         self._in_flight: dict[str, float] = {}  # when each id was sent
         self._at_broker: set[str] = set()  # a guest's ids that have got that far
         self._patience_s = FIRST_PATIENCE_S
+        self._heard_at = -math.inf
         self._delivered = self._refused = 0
         self._last_refusal: str | None = None
         self._outbox = Outbox(store, self._nudge)
@@ -184,11 +186,9 @@ class Publisher:
 
     def _room(self) -> int:
         """How much backlog may go out now, having given up on receipts that are overdue."""
-        now = time.monotonic()
-        overdue = [key for key, sent_at in self._in_flight.items() if now - sent_at > self._patience_s]
-        for key in overdue:
-            del self._in_flight[key]
-        if overdue:
+        cutoff = time.monotonic() - self._patience_s
+        # While receipts come, the bridge is busy rather than away, and sending again would only slow it.
+        if self._heard_at < cutoff and self._give_up_on_sent_before(cutoff):
             self._patience_s = min(2 * self._patience_s, LONGEST_PATIENCE_S)
             self._bridge.report(
                 "it confirms nothing: is `fluxstation bridge` running, with its database? "
@@ -197,6 +197,12 @@ class Publisher:
         window = LOW_BANDWIDTH_WINDOW if self._thrifty else WINDOW
         # While nobody answers, a single result is enough to ask whether anybody does.
         return (1 if self._confirm and self._bridge.problem else window) - len(self._in_flight)
+
+    def _give_up_on_sent_before(self, cutoff: float) -> bool:
+        overdue = [key for key, sent_at in self._in_flight.items() if sent_at < cutoff]
+        for key in overdue:
+            del self._in_flight[key]
+        return bool(overdue)
 
     async def _send(self, client: Client, row: Row) -> None:
         message = Message(
@@ -234,9 +240,12 @@ class Publisher:
         receipt = messages.decode_receipt(payload)
         if receipt is None or retained:
             return
-        self._settle({**dict.fromkeys(receipt.stored), **receipt.refused})
-        if receipt.resend or self._bridge.problem:
-            self._in_flight.clear()
+        outcomes = {**dict.fromkeys(receipt.stored), **receipt.refused}
+        # Messages keep their order, so those sent before a confirmed one were lost on the way.
+        confirmed = max((self._in_flight.get(key, -math.inf) for key in outcomes), default=-math.inf)
+        self._settle(outcomes)
+        self._give_up_on_sent_before(math.inf if receipt.resend else confirmed)
+        self._heard_at = time.monotonic()
         self._patience_s = FIRST_PATIENCE_S
         self._bridge.report(None)
 

@@ -2,27 +2,29 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.station import Config
 from fluxstation.station.delivery.connection import credentials
 from fluxstation.station.delivery.publisher import DeliveryState, Publisher
-from fluxstation.station.delivery.tasks import in_background
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
+from fluxstation.station.tasks import in_background
 
 
 class DeliveryError(ConnectionError):
     """Not every result was delivered. The message says how far they got."""
 
 
-def publish_results(config: Config, results: Iterable[Result]) -> int:
-    """Publish each result as it comes, wait for the receipts, and return how many were delivered.
+@contextmanager
+def publishing(config: Config) -> Iterator[Callable[[Result], Result]]:
+    """Connect, and yield a function that publishes a result and hands it back. Leaving waits for receipts.
 
-    A DeliveryError comes either before the first result is drawn or after the last, once nothing has moved
-    for `mqtt.timeout_s`. Without a bridge, every result still reaches the broker first.
+    A DeliveryError comes only on entering or leaving, once nothing has moved for `mqtt.timeout_s`.
+    Without a bridge, every result still reaches the broker first.
     """
     mqtt = config.mqtt
     if mqtt is None:
@@ -32,6 +34,10 @@ def publish_results(config: Config, results: Iterable[Result]) -> int:
     credentials(mqtt)
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder, "store.sqlite")) as store:
         publisher = Publisher(config, store, guest=True)
+
+        def send(result: Result) -> Result:
+            publisher.submit([result])
+            return result
 
         def reaches(goal: Callable[[DeliveryState], bool]) -> bool:
             return _reaches(publisher, goal, mqtt.timeout_s)
@@ -45,8 +51,7 @@ def publish_results(config: Config, results: Iterable[Result]) -> int:
         with in_background(publisher.run()):
             if not reaches(lambda state: state.connected):
                 raise broker_error("cannot connect to")
-            for result in results:
-                publisher.submit([result])
+            yield send
             unconfirmed = 0
             if not reaches(lambda state: not state.backlog):
                 unconfirmed = publisher.state().backlog
@@ -64,7 +69,6 @@ def publish_results(config: Config, results: Iterable[Result]) -> int:
     if state.delivered < total:
         cause = state.last_refusal or state.disk_problem
         raise DeliveryError(f"{total - state.delivered} of {total} results were refused: {cause}")
-    return total
 
 
 def _reaches(publisher: Publisher, goal: Callable[[DeliveryState], bool], patience_s: float) -> bool:
