@@ -20,6 +20,7 @@ from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.header import find_name
 from fluxstation.drivers.files.log_file import LogFile, Reading, parts_of, report_faults
 from fluxstation.drivers.files.stamps import NO_TIME, format_stamps
+from fluxstation.drivers.files.text_log import UNKNOWN_DATE_ORDER
 from fluxstation.drivers.protocol import Decoder, Driver, Setup
 from fluxstation.drivers.records import Channel, Layout, Record
 from fluxstation.station.config.files import Files
@@ -77,8 +78,10 @@ def _file_table(path: Path, name: str, config: Config | None, day_first: bool | 
     table = next((each for each in config.files if each.format == name), None) if config else None
     reading = replace(reading_for(config, table), utc_offset_ns=0) if config and table else Reading()
     file = FORMATS[name].open(path, reading if day_first is None else replace(reading, day_first=day_first))
-    if file.undated and "month" in file.undated:
-        log.warning("%s: %s, so dates stand as written; add --day-first or --month-first", path, file.undated)
+    if file.undated == UNKNOWN_DATE_ORDER:
+        log.warning(
+            "%s: the dates are ambiguous and stand as written; add --day-first or --month-first", path
+        )
     wind = _wind(file, table)
     stamp = [] if file.undated else ["TIMESTAMP_UTC" if FORMATS[name].unix_time else "TIMESTAMP"]
     # LI-COR's first column only labels the line.

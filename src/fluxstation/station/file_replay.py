@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.files.index import FileIndex, Piece, index_files
 from fluxstation.station.files.samples import read_samples
 from fluxstation.station.period import Period, Series
-from fluxstation.station.quantities import to_si
+from fluxstation.station.quantities import QUANTITIES, to_si
 from fluxstation.station.results import NS_PER_S
 
 __all__ = ["FileIndex", "index_files", "periods_from_files"]
 
 log = logging.getLogger(__name__)
 
-# A period's edge needs samples from beyond it only where they have to be interpolated.
+# Gases from files of their own are interpolated, which needs samples from beyond the period's edges.
 _MARGIN_NS = 5 * NS_PER_S
 _OLDEST_WEATHER_NS = 3600 * NS_PER_S
 
@@ -30,16 +29,27 @@ def _read(config: Config, piece: Piece) -> Stream:
     except InputError as error:
         log.warning("%s; the file is passed over", error)
         return Stream(np.empty(0, np.int64), piece.rate_hz, {})
-    series = {
-        column.key: Series(to_si(column.key[1], column.unit, values), column.measure)
-        for column, values in zip(piece.source.columns, samples.columns, strict=True)
-    }
+    series = {}
+    for column, values in zip(piece.source.columns, samples.columns, strict=True):
+        quantity = column.key[1]
+        in_si = QUANTITIES[quantity].units[column.unit] == (1.0, 0.0)
+        series[column.key] = Series(values if in_si else to_si(quantity, column.unit, values), column.measure)
     return Stream(samples.times_ns, piece.rate_hz, series)
 
 
-def _rows(stream: Stream, rows: slice | np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> Stream:
-    series = {key: replace(each, values=each.values[rows]) for key, each in stream.series.items()}
+def _rows(stream: Stream, rows: slice) -> Stream:
+    series = {key: Series(each.values[rows], each.measure) for key, each in stream.series.items()}
     return Stream(stream.times_ns[rows], stream.rate_hz, series)
+
+
+def _disagree(one: Stream, other: Stream) -> bool:
+    """Whether two files that overlap by more than a few samples hold different data there."""
+    key = next((key for key in one.series if key in other.series), None)
+    if key is None or not len(other.times_ns) or not np.any(one.times_ns[-1:] >= other.times_ns[0]):
+        return False
+    _, ours, theirs = np.intersect1d(one.times_ns, other.times_ns, assume_unique=True, return_indices=True)
+    a, b = one.series[key].values[ours], other.series[key].values[theirs]
+    return bool(np.count_nonzero(np.abs(a - b) > 1e-4 * np.abs(a)) > one.rate_hz)
 
 
 class _Shelf:
@@ -59,14 +69,20 @@ class _Shelf:
         streams = []
         for number in needed:
             if number not in self._open:
-                self._open[number] = _read(self._config, self._pieces[number])
+                stream = _read(self._config, self._pieces[number])
+                for other in (other for other, held in self._open.items() if _disagree(held, stream)):
+                    paths = (self._pieces[each].source.path for each in (other, number))
+                    log.warning(
+                        "%s and %s give different values for the same times; the first stands", *paths
+                    )
+                self._open[number] = stream
             first, stop = np.searchsorted(self._open[number].times_ns, [start_ns, end_ns])
             if stop > first:
                 streams.append(_rows(self._open[number], slice(first, stop)))
         return streams
 
 
-def _joined(streams: list[Stream]) -> Iterator[Stream]:
+def _joined(streams: list[Stream]) -> list[Stream]:
     """One stream for each run of files with the same columns. Where they overlap, the earlier stands."""
     kinds: dict[object, list[Stream]] = {}
     for stream in streams:
@@ -80,13 +96,16 @@ def _joined(streams: list[Stream]) -> Iterator[Stream]:
                 stream = _rows(stream, slice(first, None))
         if len(stream.times_ns):
             alike.append(stream)
-    for alike in kinds.values():
-        longest = max(alike, key=lambda stream: len(stream.times_ns))
-        series = {
-            key: replace(each, values=np.concatenate([stream.series[key].values for stream in alike]))
-            for key, each in longest.series.items()
-        }
-        yield Stream(np.concatenate([stream.times_ns for stream in alike]), longest.rate_hz, series)
+    return [alike[0] if len(alike) == 1 else _end_to_end(alike) for alike in kinds.values()]
+
+
+def _end_to_end(streams: list[Stream]) -> Stream:
+    longest = max(streams, key=lambda stream: len(stream.times_ns))
+    series = {
+        key: Series(np.concatenate([stream.series[key].values for stream in streams]), each.measure)
+        for key, each in longest.series.items()
+    }
+    return Stream(np.concatenate([stream.times_ns for stream in streams]), longest.rate_hz, series)
 
 
 def _weather(streams: list[Stream], start_ns: int, end_ns: int) -> dict[str, float]:
@@ -122,7 +141,7 @@ def periods_from_files(
         if table.is_weather:
             slow.append(_Shelf(config, pieces, _OLDEST_WEATHER_NS))
         else:
-            fast.append(_Shelf(config, pieces, _MARGIN_NS))
+            fast.append(_Shelf(config, pieces, 0 if table.holds("sonic") else _MARGIN_NS))
     first_ns = index.start_ns if start_ns is None else config.period_start(start_ns)
     for start in range(first_ns, index.end_ns if end_ns is None else end_ns, config.period_ns):
         end = start + config.period_ns

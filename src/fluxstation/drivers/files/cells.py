@@ -62,8 +62,10 @@ def _number(cell: str, mark: str | None) -> float:
 
 def blank_missing(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Turn infinities and the codes for a missing value into NaN, in place."""
-    if values.size and not (values.min() > max(MISSING_CODES) and values.max() < np.inf):
-        values[np.isinf(values) | np.isin(values, MISSING_CODES)] = np.nan
+    suspect = (values <= max(MISSING_CODES)) | (values == np.inf)
+    if suspect.any():
+        found = values[suspect]
+        values[suspect] = np.where(np.isinf(found) | np.isin(found, MISSING_CODES), np.nan, found)
     return values
 
 

@@ -12,6 +12,8 @@ from fluxstation.drivers.files.content import Content, to_text
 from fluxstation.drivers.files.header import MAX_LINE_CHARACTERS
 from fluxstation.drivers.files.log_file import PART_BYTES, Part, Rows
 
+_NUMBER_BYTES = b"0123456789.+-eE"
+
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
@@ -24,12 +26,17 @@ class Chunk:
     def line(self, start: int, stop: int) -> str:
         # A power cut can leave a run of NULs with the next record behind it.
         data = bytes(self.data[start:stop]).lstrip(b"\0")[:MAX_LINE_CHARACTERS]
-        return to_text(data).rstrip("\n")
+        return to_text(data.rstrip(b"\r\n").replace(b"\r", b" "))
 
     def lines(self) -> list[str]:
-        """The last is what follows the last line feed."""
-        ends = (np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n")) + 1).tolist()
-        return list(map(self.line, [0, *ends], [*ends, len(self.data)]))
+        ends = (np.flatnonzero(np.frombuffer(self.data[:-1], np.uint8) == ord("\n")) + 1).tolist()
+        return list(map(self.line, [0, *ends], [*ends, len(self.data)])) if self.data else []
+
+    def is_cut_off(self) -> bool:
+        """Whether the last line has no line end, and ends in a shorter number than all those before it."""
+        *before, last = bytes(self.data[-8192:]).split(b"\n")
+        lengths = [len(line) - len(line.rstrip(_NUMBER_BYTES)) for line in map(bytes.rstrip, before[1:])]
+        return bool(last) and len(last) - len(last.rstrip(_NUMBER_BYTES)) < min(lengths, default=0)
 
     def rows(
         self,
@@ -50,6 +57,12 @@ class Chunk:
         return Rows(times_ns, columns, by_row, place)
 
 
+def _before_filler(data: bytes) -> int:
+    """Where the empty rows that a spreadsheet leaves below the data begin; 0 if there are none."""
+    tail = data[-MAX_LINE_CHARACTERS:]
+    return data.find(b"\n", len(data) - len(tail) + len(tail.rstrip(b" \t,;\r\n"))) + 1
+
+
 def read_chunk(content: Content, data_start: int, part: Part) -> Chunk:
     """The lines that begin within a part, and not before `data_start`."""
     start, stop = max(part[0], data_start), part[1]
@@ -60,6 +73,8 @@ def read_chunk(content: Content, data_start: int, part: Part) -> Chunk:
         end = 0 if stop is None else data.find(b"\n", max(0, stop - 1 - origin)) + 1
         if end or stop is None:
             break
+    if stop is None:
+        end = _before_filler(data)
     begin = 0 if start == data_start else (data.find(b"\n") + 1 or len(data))
     if stop is not None and stop <= start:
         begin = len(data)
@@ -76,5 +91,6 @@ def spelt_column(cells: Sequence[str], mark: str | None) -> NDArray[np.object_]:
         (not c.isascii() or "," in c or " " in c or mark == "," for c in cells), bool, len(cells)
     )
     column[numeric & odd] = values[numeric & odd]
-    column[numeric & np.isnan(values)] = None
+    if 2 * len(texts) < len(cells):
+        column[numeric & np.isnan(values)] = None
     return column

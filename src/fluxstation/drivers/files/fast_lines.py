@@ -4,7 +4,8 @@ It takes a line only if it gives exactly what cells.py and stamps.py would, and 
 Nothing here checks bounds: every loop stops at a line feed, and only lines that have one are read.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
@@ -17,14 +18,20 @@ Bytes = NDArray[np.uint8]
 
 _LF, _CR, _SPACE, _QUOTE, _PLUS, _MINUS, _POINT, _SLASH, _ZERO, _COLON, _T = b'\n\r "+-./0:T'
 _E, _N, _A = b"ena"
+_ODD_STARTS = tuple(b"\0#`")
 _LOWER_CASE = 0x20
 _REFUSED = -1
 _TENS = np.array([float(10**power) for power in range(23)])
 _WHOLE_TENS = 10 ** np.arange(10)
 _MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
-_compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
-_inlined: Any = njit(inline="always", error_model="numpy")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compiled(function: Function) -> Function:
+    """For the parts of `read_lines`, which are inlined and cached with it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(error_model="numpy", **options)(function))
 
 
 class Plan(NamedTuple):
@@ -70,7 +77,7 @@ def _scaled(mantissa: int, power: int) -> float:
     # Clinger (1990): one operation on two exact doubles rounds once.
     if mantissa <= 2**53 and -22 <= power <= 22:
         return float(mantissa / _TENS[-power] if power <= 0 else mantissa * _TENS[power])
-    if not -20 <= power <= 0:
+    if not -21 <= power <= 0:
         return np.inf
     # The remainder of the division is exact, and corrects the quotient to some 100 bits.
     high, divisor = float(mantissa), _TENS[-power]
@@ -135,11 +142,9 @@ def _blanks(at: int) -> int:
 
 @_compiled
 def _next_cell(at: int, separator: int) -> int:
-    """From a value's end to the next cell's start, or to the line feed."""
-    if _byte(at) == separator and separator != _SPACE:
-        return at + 1
+    """From a value's end to the next cell's start."""
     after = _blanks(at)
-    if _byte(after) == _LF or (separator == _SPACE and after > at):
+    if separator == _SPACE and after > at:
         return after
     return after + 1 if _byte(after) == separator else _REFUSED
 
@@ -196,7 +201,7 @@ def _stamp(start: int, plan: Plan) -> tuple[int, int]:
             return _REFUSED, NO_TIME
         at, nanoseconds = _digits(first, 0)
         return (at, time_ns + nanoseconds) if 0 < at - first <= 9 else (_REFUSED, NO_TIME)
-    if _byte(at) == _POINT:
+    if _byte(at) == _POINT or _byte(at) == plan.decimal_mark:
         end, fraction = _digits(at + 1, 0)
         places = end - at - 1
         return (end, time_ns + fraction * _WHOLE_TENS[9 - places]) if 0 < places <= 9 else (_REFUSED, NO_TIME)
@@ -210,19 +215,19 @@ def _skip(at: int, until: int) -> int:
     return at
 
 
-@_inlined
+@_compiled
 def _line(
     at: int, plan: Plan, slots: NDArray[np.int64], values: NDArray[np.float64], row: int
 ) -> tuple[int, int]:
     """Where the line feed is, or _REFUSED, and the line's time."""
     cell, time_ns = 0, NO_TIME
+    if _byte(at) in _ODD_STARTS:
+        return _REFUSED, NO_TIME
     while cell < len(slots):
         quoted = False
         # Blanks, the quote and the line feed all sort below the digits and signs.
         if _byte(at) <= _QUOTE:
             at = _blanks(at)
-            if _byte(at) == _LF:
-                break
             quoted = _byte(at) == _QUOTE
             at += quoted
         if cell == plan.stamp_cell:
@@ -230,14 +235,22 @@ def _line(
             cell += plan.stamp_cells - 1
         elif slots[cell] >= 0:
             at, values[slots[cell], row] = _number(at, plan.decimal_mark)
-        else:
+        elif quoted or plan.separator != _SPACE:
             at = _skip(at, _QUOTE if quoted else plan.separator)
+        else:
+            while _byte(at) > _SPACE:
+                at += 1
         if at == _REFUSED or (quoted and _byte(at) != _QUOTE):
             return _REFUSED, NO_TIME
-        at = _next_cell(at + quoted, plan.separator)
-        if at == _REFUSED:
-            return _REFUSED, NO_TIME
-        cell += 1
+        at, cell = at + quoted, cell + 1
+        if _byte(at) == plan.separator and plan.separator != _SPACE:
+            at += 1
+        elif _byte(_blanks(at)) == _LF:
+            break
+        else:
+            at = _next_cell(at, plan.separator)
+            if at == _REFUSED:
+                return _REFUSED, NO_TIME
     at = _blanks(at)
     return (at, time_ns) if _byte(at) == _LF and cell >= plan.least_cells else (_REFUSED, NO_TIME)
 
@@ -250,7 +263,7 @@ def _count_lines(data: Bytes) -> int:
     return count
 
 
-@_compiled
+@njit(cache=True, nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
 def read_lines(
     data: Bytes, plan: Plan, slots: NDArray[np.int64]
 ) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64], NDArray[np.bool_]]:
@@ -266,7 +279,7 @@ def read_lines(
         np.zeros(count + 1, np.int64),
         np.empty(count, np.bool_),
     )
-    origin = start = np.int64(data.ctypes.data)
+    origin = start = int(np.int64(data.ctypes.data))
     for row in range(count):
         end, times[row] = _line(start, plan, slots, values, row)
         taken[row] = end != _REFUSED

@@ -53,7 +53,9 @@ class Header:
 def split(line: str, separator: str) -> list[str]:
     """A line's cells, unquoted and trimmed."""
     if '"' not in line:
-        return line.split() if separator == BLANKS else [cell.strip() for cell in line.split(separator)]
+        if separator == BLANKS:
+            return list(filter(None, line.replace("\t", " ").split(" ")))
+        return [cell.strip() for cell in line.split(separator)]
     text = line.strip() if separator == BLANKS else line
     try:
         return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
@@ -158,7 +160,8 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
     separator = _find_separator(kept, keys)
     rows = [split(line, separator) for line in kept]
     numeric = _numeric_columns(rows)
-    found = 1 if rows[0][:1] == ["TOA5"] and len(rows) > 1 else _names_row(rows, numeric, keys)
+    toa5 = rows[0][:1] == ["TOA5"] and len(rows) > 1
+    found = 1 if toa5 else _names_row(rows, numeric, keys)
     if found is None:
         raise InputError(f"{path}: no header row with the columns' names stands above the data")
     names, last = rows[found], found
@@ -171,11 +174,15 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
     mark = decimal_mark(marked)
     if mark is None and separator == ";" and any(re.fullmatch(r"[-+]?\d+,\d+", cell) for cell in marked):
         mark = ","
+    count = numbers[last] + 1
+    # TOA5's rows of units and processing may be empty.
+    while toa5 and count < min(len(lines), numbers[0] + 4) and is_remark(lines[count]):
+        count += 1
     return Header(
         separator=separator,
         names=tuple(names),
         units=tuple((units + [""] * len(names))[: len(names)]),
-        above=tuple(lines[: numbers[last] + 1]),
+        above=tuple(lines[:count]),
         least_cells=min(len(names), max(numeric, default=0) + 1),
         decimal_mark=mark,
     )

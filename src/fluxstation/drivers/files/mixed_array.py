@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.cells import parse_numbers
@@ -54,6 +55,8 @@ class MixedArrayFile:
         for row, number in enumerate(lines):
             try:
                 fields = self._fields(texts[number])
+                if number == len(texts) - 1 and chunk.is_cut_off():
+                    raise ValueError("the last record is cut off")
                 times[row] = NO_TIME if self.undated else _time_ns(fields[1:].tolist(), self.reading)
             except ValueError as error:
                 faults[number] = str(error)
@@ -61,7 +64,7 @@ class MixedArrayFile:
                 values[row, : len(fields)] = np.where(np.isin(np.abs(fields), _OVERRANGE), np.nan, fields)
         return chunk.rows(np.array(lines, np.int64), times, list(values.T), faults)
 
-    def _fields(self, line: str) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+    def _fields(self, line: str) -> NDArray[np.float64]:
         cells = line.strip().split(",")
         if len(cells) != self.widths.get(cells[0]):
             raise ValueError(f"{len(cells)} fields are not what array {cells[0][:20]!r} has elsewhere")

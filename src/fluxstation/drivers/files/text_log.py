@@ -27,7 +27,10 @@ from fluxstation.drivers.files.header import (
 from fluxstation.drivers.files.log_file import PART_BYTES, Part, Reading, Rows
 from fluxstation.drivers.files.stamps import NO_TIME, date_order, join_stamp, needs_date_order, parse_stamps
 
+UNKNOWN_DATE_ORDER = "in its dates the day or the month may come first; set day_first in [files]"
+
 _HEAD_BYTES = (8192, 65_536, 1_000_000)
+_FEW_LINES = 16
 _ARMOUR = re.compile(r"-----(BEGIN|END) PGP.*|Version: .*|[A-Za-z0-9+/=]+")
 _UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]+)[)\]]$|_(ppm|ppb|torr|C)$| (um/m|mm/m|kPa|C|%)$")
 _LI7000_UNITS = {"um/m": "umol/mol", "mm/m": "mmol/mol"}
@@ -82,21 +85,23 @@ class TextLog:
         if offsets[-1] < len(chunk.data):
             odd[len(times)] = chunk.line(offsets[-1], len(chunk.data))
             values, times = np.pad(values, ((0, 0), (0, 1))), np.append(times, NO_TIME)
-        lines, faults = np.arange(len(times)), {}
+        lines = np.arange(len(times))
+        faults: Faults = {}
         if odd:
-            cells, times[list(odd)], faults, remarks = self._read_with_care(odd, chunk, len(offsets) - 1)
+            cells, times[list(odd)], faults, remarks = self._read_with_care(odd, chunk)
             for slot, position in enumerate(distinct):
                 values[slot, list(odd)], unread = parse_numbers(cells[position], self.header.decimal_mark)
                 name, rows = self.names[position], list(odd)
                 faults = {rows[index]: f"{name}: {cause}" for index, cause in unread.items()} | faults
-            lines = np.delete(lines, remarks)
-            values, times = values[:, lines], times[lines]
+            if remarks:
+                lines = np.delete(lines, remarks)
+                values, times = values[:, lines], times[lines]
         return chunk.rows(lines, times, [values[slots[position]] for position in positions], faults)
 
     def cells(self, part: Part) -> Rows:
         chunk = read_chunk(self.content, self.data_start, part)
         texts = chunk.lines()
-        cells, times, faults, remarks = self._read_with_care(dict(enumerate(texts)), chunk, len(texts) - 1)
+        cells, times, faults, remarks = self._read_with_care(dict(enumerate(texts)), chunk)
         lines = np.delete(np.arange(len(texts)), remarks)
         columns = [spelt_column(column, self.header.decimal_mark)[lines] for column in cells]
         return chunk.rows(lines, times[lines], columns, faults)
@@ -113,16 +118,17 @@ class TextLog:
         return ord(separator), ord(mark), least, first, count, order, self.utc_offset_ns
 
     def _read_with_care(
-        self, lines: dict[int, str], chunk: Chunk, unended: int
+        self, lines: dict[int, str], chunk: Chunk
     ) -> tuple[list[Sequence[str]], NDArray[np.int64], Faults, list[int]]:
         """These lines' cells by column, their times and faults, and which of them are no records."""
         rows, faults, remarks = [], {}, []
+        unended = max(lines, default=None) if bytes(chunk.data[-1:]) != b"\n" else None
         for number, line in lines.items():
             cells = split(line, self.header.separator)
             fitted = [""] * len(self.names)
-            if is_remark(line) or (self.armoured and _ARMOUR.fullmatch(line)) or line in self.header.above:
+            if self._is_no_record(line, cells):
                 remarks.append(number)
-            elif number == unended and not self._looks_whole(cells, chunk):
+            elif number == unended and (len(cells) < self.header.least_cells or chunk.is_cut_off()):
                 faults[number] = "the last record is cut off"
             else:
                 try:
@@ -130,7 +136,7 @@ class TextLog:
                 except ValueError as error:
                     faults[number] = str(error)
             rows.append(fitted)
-        columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+        columns: list[Sequence[str]] = list(zip(*rows, strict=True)) or [()] * len(self.names)
         if not self.stamp_cells:
             return columns, np.full(len(rows), NO_TIME), faults, remarks
         times, unread = parse_stamps(self.stamps(columns), self.day_first, self.utc_offset_ns)
@@ -138,15 +144,15 @@ class TextLog:
         faults = {numbers[i]: cause for i, cause in unread.items() if numbers[i] not in ignored} | faults
         return columns, times, faults, remarks
 
+    def _is_no_record(self, line: str, cells: list[str]) -> bool:
+        if is_remark(line):
+            # Where a row's time is its place, a row of empty cells is a missing sample.
+            return bool(self.stamp_cells) or any(cells) or len(cells) < self.header.least_cells
+        return line in self.header.above or bool(self.armoured and _ARMOUR.fullmatch(line))
+
     def stamps(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:
         first, *second = (columns[cell] for cell in self.stamp_cells)
         return list(map(join_stamp, first, second[0])) if second else first
-
-    def _looks_whole(self, cells: list[str], chunk: Chunk) -> bool:
-        """Whether a last line with no line end is as long in its last cell as some line before it."""
-        before = to_text(bytes(chunk.data[-int(50 * self.record_bytes) :])).split("\n")[1:-1]
-        lengths = [len(row[-1]) for line in before if (row := split(line, self.header.separator))]
-        return len(cells) >= self.header.least_cells and len(cells[-1]) >= min(lengths, default=1)
 
 
 def _head(content: Content) -> tuple[Content, list[bytes]]:
@@ -204,16 +210,22 @@ def _dated(file: TextLog, sample: Sequence[Sequence[str]]) -> TextLog:
         ]
         day_first = date_order(file.stamps(list(zip(*rows, strict=False))), name)
     if day_first is None and parse_stamps(stamps, None, 0)[1]:
-        return replace(file, stamp_cells=(), undated=f"in {stamps[0]!r} the day or the month may come first")
+        return replace(file, stamp_cells=(), undated=UNKNOWN_DATE_ORDER)
     return replace(file, day_first=day_first)
 
 
 def open_text_log(dialect: Dialect, path: Path, reading: Reading) -> TextLog:
     content, raw = _head(open_content(path, dialect.member))
+    if binary := re.match(rb'"(TOB[123])"', raw[0]):
+        raise InputError(f"{path}: this is not {dialect.title}; it is {binary[1].decode()}")
+    wanted = dialect.marks or reading.wanted
+    # Thousands of files are opened, so look at few lines where the header is plainly near the top.
+    if wanted and any(all(name.encode() in line for name in wanted) for line in raw[: _FEW_LINES // 2]):
+        raw = raw[:_FEW_LINES]
     lines = [to_text(line).rstrip("\n") for line in raw]
     if dialect.armoured:
         lines = lines[: next((n for n, line in enumerate(lines) if line.startswith("-----BEGIN")), None)]
-    header = find_header(path, lines, dialect.marks or reading.wanted)
+    header = find_header(path, lines, wanted)
     if dialect.marks and not any(find_name(header.names, mark) for mark in dialect.marks):
         raise InputError(f"{path}: this is not {dialect.title}: it has no column {dialect.marks[0]!r}")
     if dialect.first_word and not any(dialect.first_word in line for line in lines[: header.line_count]):

@@ -110,7 +110,7 @@ class TobFile:
             elif column.dtype.kind == "S":
                 column = np.array([to_text(text.partition(b"\0")[0]) for text in column], dtype=object)
             elif column.ndim == 2:
-                column = np.array(format_stamps(_times_ns(column[:, 0], column[:, 1], 1)))
+                column = np.array(format_stamps(_stamps_ns(column)))
             columns.append(column)
         return Rows(times, columns, faults, place)
 
@@ -138,7 +138,7 @@ class TobFile:
             faults[len(blocks)] = f"the last record is cut off after {stray} of {blocks.shape[1]} bytes"
             blocks = np.pad(blocks, ((0, 1), (0, 0)))
         records = blocks.reshape(-1).view(self.layout)
-        times = np.full(len(records), NO_TIME) if self.undated else _times_ns(*records["time"].T, 1)
+        times = np.full(len(records), NO_TIME) if self.undated else _stamps_ns(records["time"])
         if not self.undated:
             faults = (
                 dict.fromkeys(np.flatnonzero(times == NO_TIME).tolist(), "the stamp is impossible") | faults
@@ -201,6 +201,10 @@ def _times_ns(seconds: NDArray[Any], ticks: NDArray[Any], tick_ns: int) -> NDArr
     fraction_ns = ticks.astype(np.int64) * tick_ns
     times = (seconds.astype(np.int64) + EPOCH_1990_S) * NS_PER_S + fraction_ns
     return np.where((fraction_ns < NS_PER_S) & (seconds != 0), times, NO_TIME)
+
+
+def _stamps_ns(pairs: NDArray[Any]) -> NDArray[np.int64]:
+    return _times_ns(pairs[:, 0], pairs[:, 1], 1)
 
 
 def _numpy_type(path: Path, name: str, kind: str) -> str:

@@ -163,8 +163,8 @@ def _check_overlap(pieces: Sequence[Piece]) -> None:
             if not np.array_equal(ours[row : row + count], theirs[:count], equal_nan=True):
                 apart_s = abs((late.source.name_ns or 0) - (early.source.name_ns or 0)) / NS_PER_S
                 raise InputError(
-                    f"{early.source.path}: at rate_hz = {early.rate_hz:g} its {len(ours):,} rows run far into "
-                    f"{late.source.path.name}; the names imply {len(ours) / max(apart_s, 1):.3g} Hz"
+                    f"{early.source.path}: at rate_hz = {early.rate_hz:g} its {len(ours):,} rows run far "
+                    f"into {late.source.path.name}; the names imply {len(ours) / max(apart_s, 1):.3g} Hz"
                 )
             return
 

@@ -1,6 +1,7 @@
 """Read a part of a file as samples at rising UTC times."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ def read_rows(source: Source, part: Part) -> Rows:
 def _whole_seconds(stamps_ns: Times) -> bool:
     """Whether several rows share each stamp because it was cut to the second or the minute."""
     repeats = np.count_nonzero(np.diff(stamps_ns) == 0)
-    return 3 * repeats > len(stamps_ns) and not np.any(stamps_ns % NS_PER_S)
+    return bool(3 * repeats > len(stamps_ns) and not np.any(stamps_ns % NS_PER_S))
 
 
 def measured_rate(stamps_ns: Times) -> float | None:
@@ -69,7 +70,7 @@ def lead_ns(config: Config, source: Source) -> int:
 def times_by_name(source: Source, count: int, rate_hz: float) -> Times:
     assert source.name_ns is not None and source.table.name_time is not None
     first = 0 if source.table.name_time.marks == "start" else -count
-    offsets_ns = np.rint(np.arange(first, first + count) * (NS_PER_S / rate_hz)).astype(np.int64)
+    offsets_ns: Times = np.rint(np.arange(first, first + count) * (NS_PER_S / rate_hz)).astype(np.int64)
     return offsets_ns + (source.name_ns - source.ahead_ns)
 
 
@@ -81,7 +82,8 @@ def _wild(stamps_ns: Times, rate_hz: float) -> NDArray[np.bool_]:
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
     medians = np.partition(windows, _NEIGHBOURS)[:, _NEIGHBOURS]
     # Floats, because two stamps can be more than the 292 years of an int64 apart.
-    return np.abs(stamps_ns.astype(np.float64) - medians) > _WILD_STEPS * NS_PER_S / rate_hz
+    apart_ns: NDArray[np.float64] = np.abs(stamps_ns.astype(np.float64) - medians)
+    return apart_ns > _WILD_STEPS * NS_PER_S / rate_hz
 
 
 def _in_order(stamps_ns: Times, rate_hz: float) -> tuple[NDArray[np.int64], Faults]:
@@ -126,10 +128,15 @@ def _evened(stamps_ns: Times, rate_hz: float) -> tuple[Times, Times]:
     """Even out each stretch by itself, since a clock may have been set in any long gap."""
     cuts = [0, *(np.flatnonzero(np.diff(stamps_ns) > 120 * NS_PER_S) + 1).tolist(), len(stamps_ns)]
     times, rows = [], []
-    for first, stop in zip(cuts, cuts[1:], strict=False):
-        times_ns, kept = even_stamps(stamps_ns[first:stop], rate_hz)
-        times.append(times_ns)
-        rows.append(kept + first)
+    for first, stop in pairwise(cuts):
+        stretch_ns = stamps_ns[first:stop]
+        # A file that begins within a whole second holds that second's last rows, not its first.
+        count = int(np.searchsorted(stretch_ns, stretch_ns[0], side="right"))
+        joins_on = count < len(stretch_ns) and stretch_ns[count] - stretch_ns[0] == NS_PER_S
+        absent = max(0, round(rate_hz) - count) if joins_on and _whole_seconds(stretch_ns) else 0
+        times_ns, kept = even_stamps(np.pad(stretch_ns, (absent, 0), "edge"), rate_hz)
+        times.append(times_ns[kept >= absent])
+        rows.append(kept[kept >= absent] + (first - absent))
     return np.concatenate(times), np.concatenate(rows)
 
 
