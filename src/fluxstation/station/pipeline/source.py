@@ -47,7 +47,11 @@ class Source:
         self._setup = instrument.setup(config.processing.rate_hz)
         timing, line = self._driver.timing(self._setup), self._setup.line
         delay_s = timing.delay_s if instrument.delay_s is None else instrument.delay_s
-        self.lateness_ns = round((delay_s + timing.latency_s + instrument.wait_s) * NS_PER_S)
+        # Weather never holds a flux up: only an instrument that gives wind or gas is waited for.
+        spec, owners = instrument.spec, [config.owner(column)[0] for column in instrument.columns.values()]
+        awaited = config.sonic and (spec.sonic or spec.analyser or any(owners))
+        lateness_s = instrument.wait_s + (delay_s + timing.latency_s if awaited else 0)
+        self.lateness_ns = round(lateness_s * NS_PER_S)
         self._zone_ns = config.clock_zone_ns(name)
         # A fetched batch has no one length on the line; its delay is left to the lag search.
         byte_ns = 0 if timing.latency_s else line.seconds(1) * NS_PER_S
