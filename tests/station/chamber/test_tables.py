@@ -47,6 +47,7 @@ def test_a_bad_closure_does_not_stop_the_rest(run, rows, reason):
         "Plot 3\n\nid,V (m3),A [m2],time (h),C (mg N/m3),date\n" + GOOD.replace("\n", ",05/06/2024\n"),
         HEADER + "good,3,2,0,10\ngood,,,1,14\ngood,,,2,18\ngood,,,3,22\n",
         HEADER + "good,3,2,900,10\ngood,3,2,901,14\ngood,3,2,902,18\n",
+        HEADER + GOOD.replace("good", "GOOD", 1),
         "ID,V,A,time,C,C_sd,time_of_day\n" + GOOD.replace("\n", ",0.1,12:00\n"),
     ],
 )
@@ -62,6 +63,12 @@ def test_mole_fractions_are_dried_and_given_standard_units(run):
     # The chamber's own water vapour is the median of the first three samples, 1 %.
     assert (co2["FLUX"], co2["UNIT"]) == (pytest.approx(0.99, rel=1e-4), "umol m-2 s-1")
     assert (ch4["FLUX"], ch4["UNIT"]) == (pytest.approx(-0.99, rel=1e-4), "nmol m-2 s-1")
+
+
+@pytest.mark.parametrize("names", ["ID,time,co2", "ID,time_s,co2_ppm"])
+def test_units_may_stand_in_a_row_of_their_own(run, names):
+    (flux,) = run(f"{names}\n,s,ppm\na,0,400\na,1,401\na,2,402\n", settings=ONE_MOLE).fluxes
+    assert flux["FLUX"] == pytest.approx(1, rel=1e-4)
 
 
 def test_dead_band_closure_time_and_least_r2(run):

@@ -83,3 +83,10 @@ def test_the_field_example_gives_every_kind_of_result(run):
             dict.fromkeys(("mean", "lines", "model"), total["amount"]), rel=0.1
         )
     assert done.report.count("<img") == 4
+
+
+def test_an_id_may_be_a_chamber_and_a_misspelt_one_is_pointed_out(run, caplog):
+    text = "date,ID,ch4_nmol_m2_s\n2024-05-01,a,1\n2024-05-01,b,3\n2024-05-01,k,9\n"
+    (day,) = run(text, settings="chambers = { k.control = true, K2.control = true }").means
+    assert (day["MEAN"], day["MEAN_SE"], day["CONTROL"]) == (2, 1, 9)
+    assert "name K2, but the data do not" in caplog.text

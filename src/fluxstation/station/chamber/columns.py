@@ -39,6 +39,15 @@ _ALIASES = {
     "co2": ("reco",),
 }
 
+_LAST_WORDS = {unit.split()[-1] for units in _MEASURES.values() for unit in units} | {"ppb"}
+
+
+def _spelt(name: str, unit: str) -> str:
+    """A column's name in plain words, followed by the unit from the row below it if it has none itself."""
+    own = words(name)
+    has_unit = len(own) > 1 and own[-1] in _LAST_WORDS
+    return " ".join(own if has_unit else own + words(unit))
+
 
 @dataclass(frozen=True, slots=True)
 class Numbers:
@@ -68,7 +77,7 @@ class Columns:
 
     def __init__(self, table: TextTable) -> None:
         self.table = table
-        self._words = {name: " ".join(words(f"{name} {unit}")) for name, unit in table.units.items() if name}
+        self._words = {name: _spelt(name, unit) for name, unit in table.units.items() if name}
 
     def _starting(self, stem: str) -> dict[str, str]:
         """The names that begin with a stem, each with the words that follow it."""

@@ -49,7 +49,7 @@ def _window(readings: Readings, start_ns: int, length_s: float | None, delay_s: 
 def _scheduled(readings: Readings, schedule: Columns, settings: Chamber) -> Iterator[Closure]:
     starts, ends = (_schedule_times(schedule, stem, settings) for stem in ("start", "end"))
     lengths, conditions = schedule.measure("closure"), Conditions(schedule)
-    for row, label in enumerate(row_labels(schedule, starts)):
+    for row, label in enumerate(row_labels(schedule, starts, settings)):
         chamber = settings.of(label.chamber)
         try:
             if label.start_ns is None:

@@ -48,7 +48,7 @@ def _known_mean(values: Iterable[float]) -> float:
 def _by_chamber(fluxes: Sequence[Flux]) -> dict[str, float]:
     values = defaultdict(list)
     for flux in fluxes:
-        values[flux.label.chamber or flux.label.id].append(flux.value)
+        values[flux.label.chamber or flux.label.source].append(flux.value)
     return {name: _known_mean(each) for name, each in values.items()}
 
 

@@ -1,5 +1,6 @@
 """Everything that `fluxstation chamber` computes, from the files to the totals."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from fluxstation.station.chamber.soil import read_soil
 from fluxstation.station.chamber.totals import Total, total_of
 from fluxstation.station.chamber.units import OWN_UNITS
 from fluxstation.station.config.chamber import Chamber
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,4 +70,10 @@ def study_files(paths: Sequence[Path], settings: Chamber, detection_limit: float
         )
     elif undated := sum(flux.label.start_ns is None and flux.method != REJECTED for flux in fluxes):
         notes.append(f"{undated} of the fluxes have no date, and are in no mean or total.")
+    # A control whose name is misspelt would otherwise be counted into its plot without a word.
+    absent = sorted(settings.chambers.keys() - {flux.label.chamber for flux in fluxes})
+    absent += sorted(settings.plots.keys() - {each.plot for each in series}) if series else []
+    if absent:
+        notes.append(f"The settings name {', '.join(absent)}, but the data do not.")
+        log.warning(notes[-1])
     return Study(settings, fluxes, series, totals, list(dict.fromkeys(notes)))

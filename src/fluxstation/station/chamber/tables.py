@@ -1,6 +1,6 @@
 """Tables of samples from a gas chromatograph, of open chambers, and of fluxes that are known already."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -29,8 +29,8 @@ from fluxstation.station.config.chamber import Chamber
 LEAST_ANALYSER_SAMPLES = 30
 
 
-def row_labels(columns: Columns, times_ns: Sequence[int]) -> list[Label]:
-    """A label for each row. Without an ID column, chamber and date make the ID."""
+def row_labels(columns: Columns, times_ns: Sequence[int], settings: Chamber) -> list[Label]:
+    """A label for each row. Chamber and date can make an ID, and an ID can be a listed chamber."""
     table = columns.table
     soil = (columns.measure(stem).values.tolist() for stem in ("soil temperature", "wfps"))
     texts = (columns.texts(stem) for stem in ("id", "chamber", "plot"))
@@ -39,6 +39,7 @@ def row_labels(columns: Columns, times_ns: Sequence[int]) -> list[Label]:
         table.lines, times_ns, *texts, *soil, strict=True
     ):
         start_ns = None if time_ns == NO_TIME else int(time_ns)
+        chamber = chamber or (name if name in settings.chambers else "")
         name = name or " ".join(filter(None, (plot, chamber, stamp(start_ns))))
         source = f"{table.path.name}, line {line}"
         labels.append(Label(name, "", chamber, plot, start_ns, source, temperature, wfps))
@@ -48,13 +49,20 @@ def row_labels(columns: Columns, times_ns: Sequence[int]) -> list[Label]:
 def _dated_labels(columns: Columns, settings: Chamber) -> list[Label]:
     name = columns.table.find("date", "datetime", "timestamp")
     times_ns = columns.times(name, settings).tolist() if name else [NO_TIME] * len(columns.table)
-    return row_labels(columns, times_ns)
+    return row_labels(columns, times_ns, settings)
 
 
 def _groups(labels: Sequence[Label]) -> list[tuple[Label, list[int]]]:
     """The rows of each closure, wherever they stand. An ID may be used again on another day or chamber."""
     groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
     last: dict[str, tuple[object, ...]] = {}
+    counts = Counter(label.id for label in labels)
+    usual = {name.casefold(): name for name, count in reversed(counts.most_common()) if count > 1}
+    # A lone "ID7" among rows of "id7" is a slip of the hand; two whole closures may differ in no more.
+    labels = [
+        replace(each, id=usual.get(each.id.casefold(), each.id)) if counts[each.id] == 1 else each
+        for each in labels
+    ]
     for row, label in enumerate(labels):
         key = (None if label.start_ns is None else label.start_ns // DAY_NS, label.chamber, label.plot)
         # Date and chamber are often written only beside a closure's first sample.
