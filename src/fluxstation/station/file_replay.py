@@ -111,7 +111,7 @@ def _end_to_end(streams: list[Stream]) -> Stream:
 def _weather(streams: list[Stream], start_ns: int, end_ns: int) -> dict[str, float]:
     """Each quantity's mean in the period, or its total for rain.
 
-    Where the table is too slow to have a record in every period, the nearest one stands in.
+    Where the table is too slow to have a record in every period, the one that covers it stands in.
     """
     weather = {}
     keys: set[Key] = {key for stream in streams for key in stream.series}
@@ -127,7 +127,7 @@ def _weather(streams: list[Stream], start_ns: int, end_ns: int) -> dict[str, flo
             weather[key[1]] = float(inside.sum() if key[1] == "precipitation" else inside.mean())
         elif len(values) and key[1] != "precipitation" and interval_ns > end_ns - start_ns:
             apart_ns = np.abs(times_ns - (start_ns + end_ns) // 2)
-            if apart_ns.min() < interval_ns:
+            if apart_ns.min() <= interval_ns / 2:
                 weather[key[1]] = float(values[apart_ns.argmin()])
     return weather
 

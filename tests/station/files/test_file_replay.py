@@ -108,7 +108,7 @@ def test_files_in_any_order_split_anywhere(tmp_path, caplog, cuts, suffix, spell
 def test_files_dated_by_name(tmp_path, marks, cuts):
     for first, stop in cuts:
         name = f"{stamp(first if marks == 'start' else stop):%Y%m%d%H%M%S}.csv.gz"
-        save(tmp_path, name, clean_lines("")[first:stop])
+        save(tmp_path, name, clean_lines("x")[first:stop])
     assert_whole(replay(tmp_path, CSV + f'name_time = {{ pattern = "%Y%m%d%H%M%S.csv", marks = "{marks}" }}'))
 
 
@@ -305,3 +305,25 @@ def test_fuzz_gives_periods_or_an_input_error(tmp_path, spelling):
         with suppress(InputError):
             counts.append(len(replay(tmp_path)))
     assert len(counts) > 30 and max(counts) <= 2
+
+
+def test_rows_that_a_pc_stamped_in_bursts_are_all_kept(tmp_path, caplog):
+    late_ms = np.random.default_rng(0).integers(0, 30, ROWS)
+    late_ms[100::50] = 100 + late_ms[101::50]
+    lines = [
+        f"{stamp(n) + timedelta(milliseconds=int(late_ms[n])):%F %T.%f}{line[1:]}"
+        for n, line in enumerate(clean_lines("x"))
+    ]
+    save(tmp_path, "a.csv", lines)
+    np.testing.assert_array_equal(joined(replay(tmp_path), ("sonic", "w")), W)
+    assert not caplog.text
+
+
+def test_weather_that_is_slower_than_the_periods(tmp_path):
+    save(tmp_path, "a.csv", clean_lines())
+    save(
+        tmp_path, "met.csv", ["2024-03-15 23:30,990\n2024-03-16 00:00,1000\n2024-03-16 00:30,1010\n"], "t,P\n"
+    )
+    met = '[[files]]\nformat = "csv"\nrow_time = "end"\ncolumns.air_pressure = { column = "P", unit = "hPa" }'
+    periods = replay(tmp_path, CSV.replace("[files]", "[[files]]") + met)
+    assert [period.weather["air_pressure"] for period in periods] == [100_000, 101_000, 101_000]

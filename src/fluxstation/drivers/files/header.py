@@ -160,8 +160,9 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
     separator = _find_separator(kept, keys)
     rows = [split(line, separator) for line in kept]
     numeric = _numeric_columns(rows)
-    toa5 = rows[0][:1] == ["TOA5"] and len(rows) > 1
-    found = 1 if toa5 else _names_row(rows, numeric, keys)
+    # TOA5's first line describes the logger, in words that would pass for names.
+    toa5 = next((number for number, row in enumerate(rows[:-1]) if row[:1] == ["TOA5"]), None)
+    found = _names_row([[] if number == toa5 else row for number, row in enumerate(rows)], numeric, keys)
     if found is None:
         raise InputError(f"{path}: no header row with the columns' names stands above the data")
     names, last = rows[found], found
@@ -176,7 +177,7 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
         mark = ","
     count = numbers[last] + 1
     # TOA5's rows of units and processing may be empty.
-    while toa5 and count < min(len(lines), numbers[0] + 4) and is_remark(lines[count]):
+    while toa5 is not None and count < min(len(lines), numbers[found] + 3) and is_remark(lines[count]):
         count += 1
     return Header(
         separator=separator,

@@ -147,7 +147,9 @@ class TextLog:
     def _is_no_record(self, line: str, cells: list[str]) -> bool:
         if is_remark(line):
             # Where a row's time is its place, a row of empty cells is a missing sample.
-            return bool(self.stamp_cells) or any(cells) or len(cells) < self.header.least_cells
+            return (
+                bool(self.stamp_cells) or line.startswith(("#", "`")) or len(cells) < self.header.least_cells
+            )
         return line in self.header.above or bool(self.armoured and _ARMOUR.fullmatch(line))
 
     def stamps(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:

@@ -116,14 +116,15 @@ def _survey(config: Config, source: Source, part: Part) -> Piece | _Guess:
         steady = configured_hz or np.ptp(np.diff(head.times_ns[:20])) == 0 if measured_hz else False
         if not measured_hz or not steady or abs(measured_hz / (configured_hz or measured_hz) - 1) > 0.02:
             return _read_through(config, source, part)
-        rate_hz, known_ns = configured_hz or measured_hz, int(head.times_ns[0]) - lead_ns(config, source)
+        rate_hz = configured_hz or measured_hz
+        known_ns = int(head.times_ns[0]) - lead_ns(config, source, rate_hz)
     duration_ns = round((stop - start) / probe_bytes * len(head.times_ns) / rate_hz * NS_PER_S)
     piece = Piece(source, part, rate_hz, (), 2 * NS_PER_S)
     if source.name_ns is not None or not file.content.seekable:
         return _Guess(piece, known_ns, duration_ns)
     tail = read_rows(source, (stop - probe_bytes, part[1]))
     if _orderly(tail):
-        last_ns = int(tail.times_ns[-1]) - lead_ns(config, source)
+        last_ns = int(tail.times_ns[-1]) - lead_ns(config, source, rate_hz)
         if _agree(last_ns - known_ns, duration_ns):
             return replace(piece, spans=((known_ns, last_ns),))
     return _read_through(config, source, part)

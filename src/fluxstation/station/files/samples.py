@@ -41,6 +41,11 @@ def _whole_seconds(stamps_ns: Times) -> bool:
     return bool(3 * repeats > len(stamps_ns) and not np.any(stamps_ns % NS_PER_S))
 
 
+def _steady(steps_ns: Times) -> bool:
+    """Whether a logger's clock made these stamps, rather than a PC that stamps rows as they come."""
+    return bool(len(steps_ns) and 4 * np.count_nonzero(steps_ns == np.median(steps_ns)) > 3 * len(steps_ns))
+
+
 def measured_rate(stamps_ns: Times) -> float | None:
     """Rows a second, gaps aside; None if the stamps are too few to tell."""
     stamps_ns = stamps_ns[stamps_ns != NO_TIME]
@@ -52,19 +57,19 @@ def measured_rate(stamps_ns: Times) -> float | None:
     if _whole_seconds(stamps_ns):
         counts = np.diff(turns)[steps_ns[turns[1:]] == usual_ns]
         return float(counts.mean() * NS_PER_S / usual_ns) if len(counts) else None
-    steps_ns = steps_ns[turns]
-    if 4 * np.count_nonzero(steps_ns == usual_ns) > 3 * len(steps_ns):
+    if _steady(steps_ns[turns]) and 2 * len(turns) > len(steps_ns):
         return float(NS_PER_S / usual_ns)
-    # A PC stamps rows in bursts, so only the mean step means anything.
-    return float(NS_PER_S / steps_ns[steps_ns <= max(NS_PER_S, 3 * usual_ns)].mean())
+    return float(NS_PER_S / steps_ns[(steps_ns >= 0) & (steps_ns <= max(NS_PER_S, 3 * usual_ns))].mean())
 
 
-def lead_ns(config: Config, source: Source) -> int:
-    """What to take from a stamp to get the UTC start of its sample. Weather only changes period."""
+def lead_ns(config: Config, source: Source, rate_hz: float) -> int:
+    """What to take from a stamp to get the UTC start of a sample, or the middle of a weather record."""
     table = source.table
-    if table.name_time or (table.row_time or FORMATS[table.format].row_time) == "start":
-        return source.ahead_ns
-    return source.ahead_ns + (1 if table.is_weather else round(NS_PER_S / config.processing.rate_hz))
+    marks_end = (table.row_time or FORMATS[table.format].row_time) == "end"
+    if table.is_weather:
+        return source.ahead_ns + round((0.5 if marks_end else -0.5) * NS_PER_S / rate_hz)
+    # The station's step, not the file's, or a slower file from the same logger would slip against the wind.
+    return source.ahead_ns + marks_end * round(NS_PER_S / config.processing.rate_hz)
 
 
 def times_by_name(source: Source, count: int, rate_hz: float) -> Times:
@@ -97,9 +102,10 @@ def _in_order(stamps_ns: Times, rate_hz: float) -> tuple[NDArray[np.int64], Faul
     wild = _wild(stamps_ns[rows], rate_hz)
     faults = blame(rows[wild], "is far from those around it")
     rows = rows[~wild]
-    # Rows that share a coarse stamp are told apart by their order, as long as they stand together.
-    runs = np.cumsum(np.r_[True, np.diff(stamps_ns[rows]) != 0][: len(rows)])
-    labels = runs if rate_hz > 1.2 and _whole_seconds(stamps_ns[rows]) else rows
+    # Fast rows that share a coarse stamp, or came in one burst, are told apart by their order.
+    steps_ns = np.diff(stamps_ns[rows])
+    may_share = rate_hz > 1.2 and (_whole_seconds(stamps_ns[rows]) or not _steady(steps_ns[steps_ns > 0]))
+    labels = np.cumsum(np.r_[True, steps_ns != 0][: len(rows)]) if may_share else rows
     _, firsts, same = np.unique(stamps_ns[rows], return_index=True, return_inverse=True)
     repeated = labels != labels[firsts][same]
     faults |= blame(rows[repeated], "is repeated")
@@ -111,7 +117,7 @@ def place(config: Config, source: Source, rows: Rows, rate_hz: float) -> tuple[T
     """Times, the rows that they belong to (None for all, in order), and why other rows have none."""
     if source.table.name_time:
         return times_by_name(source, len(rows.times_ns), rate_hz), None, {}
-    stamps_ns, lead = rows.times_ns, lead_ns(config, source)
+    stamps_ns, lead = rows.times_ns, lead_ns(config, source, rate_hz)
     if not len(stamps_ns) or (
         stamps_ns[0] != NO_TIME and np.all(np.diff(stamps_ns) == round(NS_PER_S / rate_hz))
     ):
