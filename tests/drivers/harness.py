@@ -180,10 +180,10 @@ class Link:
 
     def _take(self, step):
         match step:
-            case Send(data):
+            case Send(data, archived):
                 self.commands.append(data)
-                self.transcript.append(("sent", data))
-                self.decoder.sent(data)
+                self.transcript.append(("sent", archived or data))
+                self.decoder.sent(archived or data)
                 self.device.receive(self._over_the_line(data), self.now_s)
             case SetBaud(baud):
                 self.baud = baud

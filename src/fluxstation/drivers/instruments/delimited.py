@@ -137,7 +137,7 @@ class DelimitedDecoder(LineDecoder):
         texts = [words[at].strip(b' \t"') for at, _ in self._named]
         if self._settings.decimal == ",":
             texts = [text.replace(b",", b".") for text in texts]
-        raw = numbers(b"nan" if text.upper() in _MISSING_WORDS else text for text in texts)
+        raw = numbers([b"nan" if text.upper() in _MISSING_WORDS else text for text in texts])
         return tuple(
             math.nan if value in self._settings.missing else value * field.scale + field.offset
             for value, (_, field) in zip(raw, self._named, strict=True)

@@ -3,7 +3,7 @@
 import math
 import re
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import ClassVar
@@ -123,10 +123,11 @@ class FrameDecoder(StreamDecoder):
         """The records that a frame completes. Raises ValueError if it is not a frame after all."""
 
 
-def numbers(fields: Iterable[bytes]) -> tuple[float, ...]:
+def numbers(fields: Sequence[bytes]) -> tuple[float, ...]:
     """Decimal fields as floats, or a ValueError. `nan` is a missing value; infinity is a bad field."""
     values = tuple(map(float, fields))
-    if math.inf in values or -math.inf in values:
+    # Python allows underscores between digits, but from a device one is a corrupted byte.
+    if math.inf in values or -math.inf in values or b"_" in b"".join(fields):
         raise ValueError("not a finite number")
     return values
 

@@ -33,7 +33,7 @@ def text_fields(frame: bytes) -> list[bytes]:
 
 def readings(fields: list[bytes]) -> tuple[float, ...]:
     """Fields as numbers. A failed measurement leaves its fields empty."""
-    return numbers(field or b"nan" for field in fields)
+    return numbers([field or b"nan" for field in fields])
 
 
 def from_polar(direction_deg: float, speed: float) -> tuple[float, float]:

@@ -31,7 +31,7 @@ BAUDS = (9600, 19200, 38400, 57600, 115200)
 
 _RATES_HZ = (1, 2, 5, 10, 20)
 _LABELLED_FIELD_BYTES = 22
-_LEAF = re.compile(rb"\(\s*(\w+)\s*([^()]*)\)")
+_LEAF = re.compile(rb"\(\s*(\w++)\s*+([^()]*+)\)")
 _ACK = rb"\(Ack\b"
 _ACK_OR_ERROR = rb"\((Ack|Error)\b"
 _GASES = ("co2", "h2o")
@@ -138,8 +138,8 @@ def _plan(variant: Variant, labels: tuple[bytes, ...]) -> _Plan:
 
 class Li7500Decoder(FrameDecoder):
     frames = re.compile(
-        rb"\((?:Data|Diagnostics|Ack|Error|CH4Data|SonicData)\s{0,2}(?:\(\w{1,16}[^()]{0,30}\)\s{0,2}){1,80}\)"
-        rb"|[-+.\deE \t]{5,600}[\r\n]"
+        rb"\((?:Data|Diagnostics|Ack|Error|CH4Data|SonicData)\s{0,2}(?:\([^()]{1,46}+\)\s{0,2}){1,80}+\)"
+        rb"|[-+.\deE \t]{5,600}+[\r\n]"
     )
     longest = 4096
     start_commands = tuple(

@@ -57,13 +57,13 @@ _FAULTS = (
     *("not_ready", "not_measuring", "error_queued", "", "", "", "no_gas_flow", "pressure_unlocked"),
     *("cavity_temperature", "warm_box_temperature", "", "", "", "warming_up", "analyser_fault"),
 )
-_CALENDAR_TIME = re.compile(rb"\s*(\d{4}|\d\d(?=/))[-/](\d\d)[-/](\d\d)[ T](\d\d):(\d\d):(\d\d)(\.\d+)?")
+_CALENDAR_TIME = re.compile(rb"\s*(\d{4}|\d\d(?=/))[-/](\d\d)[-/](\d\d)(?:\s+|T)(\d\d):(\d\d):(\d\d)(\.\d+)?")
 _UNIX_TIME = re.compile(rb"\s*([1-4]\d{9})(\.\d+)?(?![\d.])")
 _SEPARATORS = bytes.maketrans(b";,", b"  ")
 _COUNT = re.compile(rb"(\d{1,3});")
 _TIME_BYTES, _VALUE_BYTES = 23, 9
 _POLL_S = 1.0
-_REPLY_S = 3.0
+_REPLY_S = 2.0
 _MOST_UNANSWERED = 3
 
 

@@ -36,7 +36,8 @@ class Picarro(StreamingDevice):
                 self.reply(b"%d\r" % self._status(np.array([self.now_s]))[0])
             elif command == picarro.GET_BUFFER.strip().lower():
                 count = len(self._buffer)
-                self.reply(b"%d;\r" % count + b"".join(self._buffer) + b"\r" * bool(count))
+                for reply in (b"%d;\r" % count, *self._buffer, *[b"\r"] * bool(count)):
+                    self.reply(reply)
                 self._buffer.clear()
             else:
                 self.reply(b"ERR:1002\t%s\r" % self._stamps(np.array([self.now_s]))[0])
