@@ -38,6 +38,7 @@ class Outcome:
     wrong: int  # points that are missing, surplus or different
     seconds: float
     direct_seconds: float
+    bridge_cpu_seconds: float
 
 
 def measure(folder: Path, stations: int, each: int) -> Outcome:
@@ -54,17 +55,24 @@ def measure(folder: Path, stations: int, each: int) -> Outcome:
             Mosquitto(folder / "broker", "allow_anonymous true\nmax_queued_messages 100000")
         )
         influx = stack.enter_context(InfluxDB(folder / "influx"))
-        stack.enter_context(bridge_process(folder, broker.url, influx.url))
         publishers = []
         for site, results in fleet.items():
             store = stack.enter_context(Store(folder / site / "store.sqlite"))
             store.put(results)
             publishers.append(Publisher(station_config(broker.url, site), store))
-        seconds = run_on_selector_loop(_deliver(publishers))
+        cpu_before = _cpu_of_ended_children()
+        with bridge_process(folder, broker.url, influx.url):
+            seconds = run_on_selector_loop(_deliver(publishers))
+        bridge_cpu_seconds = _cpu_of_ended_children() - cpu_before
         found = {(row["site"], row["time"], row["FC"]) for row in influx.query("SELECT FC, site FROM flux")}
         direct_seconds = _write_directly(influx.url, fleet)
     sent = {(site, result.time_ns, result.fields["FC"]) for site in fleet for result in fleet[site]}
-    return Outcome(len(sent), len(found), len(sent ^ found), seconds, direct_seconds)
+    return Outcome(len(sent), len(found), len(sent ^ found), seconds, direct_seconds, bridge_cpu_seconds)
+
+
+def _cpu_of_ended_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 async def _deliver(publishers) -> float:
@@ -100,6 +108,7 @@ def main(stations: int = 500, each: int = 48) -> None:
     for name, seconds in (
         ("delivered and confirmed", outcome.seconds),
         ("written directly", outcome.direct_seconds),
+        ("the bridge's CPU time", outcome.bridge_cpu_seconds),
     ):
         print(f"{name:24} {seconds:6.1f} s {outcome.sent / seconds:8.0f} results/s")
     sys.exit(bool(outcome.wrong))

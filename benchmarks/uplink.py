@@ -29,13 +29,22 @@ PING_BYTES = 2 + 22  # in a TLS 1.3 record
 PINGS_A_DAY = 1440
 
 
+def traffic(hours: float):
+    """Results with numbers at full precision, each with whether it is stored."""
+    chance = random.Random(0)
+    for second in range(0, round(3600 * hours), 10):
+        for kind, interval_s, count, stored in TRAFFIC:
+            if second % interval_s == 0:
+                fields = {f"FIELD_{index:03}": chance.gauss(0, 10) for index in range(count)}
+                yield Result(kind, rig.START_NS + second * NS_PER_S, fields), stored
+
+
 def measure(folder: Path, low_bandwidth: bool, hours: float = 24) -> tuple[float, float]:
     """Megabytes a day that the station sends, and that it receives."""
     authority, _ = rig.make_certificate(folder, "authority")
     certificate, key = rig.make_certificate(folder, "server", "authority")
     tls_port = free_port()
     settings = f"allow_anonymous true\nlistener {tls_port} 127.0.0.1\ncertfile {certificate}\nkeyfile {key}"
-    chance = random.Random(0)
     with (
         Mosquitto(folder / "broker", settings) as broker,
         InfluxDB(folder / "influx") as influx,
@@ -46,12 +55,8 @@ def measure(folder: Path, low_bandwidth: bool, hours: float = 24) -> tuple[float
         ) as station,
     ):
         rig.wait_connected(station)
-        for second in range(0, round(3600 * hours), 10):
-            for kind, interval_s, count, stored in TRAFFIC:
-                if second % interval_s == 0:
-                    fields = {f"FIELD_{index:03}": chance.gauss(0, 10) for index in range(count)}
-                    result = Result(kind, rig.START_NS + second * NS_PER_S, fields)
-                    station.submit([result]) if stored else station.offer(result)
+        for result, stored in traffic(hours):
+            station.submit([result]) if stored else station.offer(result)
             # Offers that overtake each other are merged, and so are receipts; in real time neither would be.
             wait_until(lambda: not station.state().backlog, poll_s=0.001)
             _let_offers_out(station)
