@@ -229,6 +229,13 @@ def test_a_backlog_alone_is_dated_by_its_stamps():
     assert errors_ms(found, true_s).max() < 0.001
 
 
+def test_a_racing_counter_does_not_become_the_rate():
+    true_s = crystal(10, 30)
+    found = recover_times(to_ns(true_s), 10, counter=np.arange(300) * 10**6)
+    assert found.rate_hz == pytest.approx(10)
+    assert errors_ms(found, true_s).max() < 0.001
+
+
 def test_whole_second_stamps_and_a_stuck_counter_are_ignored(random):
     true_s = crystal(10, 120, 200)
     stamps_ns, counter = to_ns(np.floor(true_s)), np.zeros(len(true_s))

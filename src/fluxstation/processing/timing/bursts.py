@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from fluxstation.processing.timing.envelope import Floats, Indices, least_from_here_on
 
+_MOST_SPEED_UP = 15
 _PHASE_WINDOW = 64
 _CHANCE_COHERENCE = 0.25
 """A wrong interval stays below this: the highest side lobe of a plain window is 0.22."""
@@ -59,7 +60,12 @@ def _plain_mean(elapsed_s: Floats, counted: ArrayLike, fallback_s: float, leeway
         plain = np.abs(elapsed_s - counted * interval_s) < max(0.5 * interval_s, leeway_s)
         if plain.any():
             interval_s = float(elapsed_s[plain].sum() / counted[plain].sum())
-    return interval_s
+    return believable(interval_s, fallback_s)
+
+
+def believable(interval_s: float, nominal_s: float) -> float:
+    """The interval, unless it is so short that the counts or stamps behind it must be garbage."""
+    return interval_s if interval_s > nominal_s / _MOST_SPEED_UP else nominal_s
 
 
 def tick_numbers(arrival_s: Floats, interval_s: float) -> Floats:

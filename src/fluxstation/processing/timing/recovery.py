@@ -133,7 +133,7 @@ def _usual_interval(advance_s: Floats, nominal_s: float) -> float:
     """The mean spacing of stamps, gaps apart."""
     if len(advance_s) < 3:
         return nominal_s
-    return float(advance_s[advance_s < 1.75 * np.median(advance_s)].mean())
+    return bursts.believable(float(advance_s[advance_s < 1.75 * np.median(advance_s)].mean()), nominal_s)
 
 
 def _by_counter(arrival_s: Floats, counts: Indices, modulus: int | None, nominal_s: float) -> _Fit:
