@@ -75,9 +75,8 @@ def costs():
     }
     print("CPU time for a half hour at 10 Hz, best of 20")
     for title, job in jobs.items():
-        print(
-            f"  {title:40} {1e3 * min(timeit.repeat(job, timer=time.process_time, number=1, repeat=20)):6.2f} ms"
-        )
+        best_s = min(timeit.repeat(job, timer=time.process_time, number=1, repeat=20))
+        print(f"  {title:40} {1e3 * best_s:6.2f} ms")
 
 
 def main():
