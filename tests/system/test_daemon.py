@@ -110,8 +110,8 @@ def test_a_clock_step_redates_the_open_period_and_tears_nothing(tmp_path, error_
 
 
 def test_an_exception_costs_one_period(tmp_path, monkeypatch):
-    calls, real = itertools.count(), core.flux_result
-    monkeypatch.setattr(core, "flux_result", lambda *given: real(*given) if next(calls) else 1 / 0)
+    calls, real = itertools.count(), core.flux_and_summary
+    monkeypatch.setattr(core, "flux_and_summary", lambda *given: real(*given) if next(calls) else 1 / 0)
     config = station_config(tmp_path)
     run(config, 605)
     first, second = stored(config)

@@ -7,7 +7,7 @@ from pathlib import Path
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import NS_PER_S, Result, Value
 from fluxstation.station.spreadsheet import write_csv
-from fluxstation.station.variables import VARIABLES, flux_columns
+from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -18,9 +18,21 @@ def local_stamp(config: Config, time_ns: int) -> str:
     return local.strftime("%Y%m%d%H%M")
 
 
+def station_columns(config: Config) -> list[str]:
+    """Every field that this station's flux results can have, in order."""
+    columns, settings = flux_columns(config.gases), config.footprint
+    if config.field_map:
+        columns += ["FETCH_FILTER", *(SHARE_PREFIX + key for key in config.field_map.fields)]
+    return (
+        columns
+        + ["CATTLE"] * bool(settings.cattle_fch4_nmol_m2_s)
+        + ["STOCKING_DENSITY"] * bool(settings.collars)
+    )
+
+
 def write_fluxes(path: Path, config: Config, results: Iterable[Result]) -> None:
-    """Write flux results as they come. The columns depend only on which gases the station has."""
-    columns = flux_columns(config.gases)
+    """Write flux results as they come. The columns depend only on the configuration."""
+    columns = station_columns(config)
     rows = (
         [
             local_stamp(config, result.time_ns - config.period_ns),
@@ -34,4 +46,4 @@ def write_fluxes(path: Path, config: Config, results: Iterable[Result]) -> None:
 
 def _cell(name: str, value: Value | None) -> Value | None:
     """An absent text is an empty cell. Numbers keep every digit, so that two runs can be compared."""
-    return "" if value is None and VARIABLES[name].holds is str else value
+    return "" if value is None and variable(name).holds is str else value

@@ -47,6 +47,7 @@ def wind_fields(setup: Setup, statistics: Statistics) -> Fields:
         "WD": wind_direction(statistics.mean_wind, setup.sonic.bearing_deg),
         "YAW": statistics.rotation.yaw_deg,
         "PITCH": statistics.rotation.pitch_deg,
+        "ROTATION": statistics.rotation.method,
         "TKE": covariance.trace() / 2,
         "W_U_COV": covariance[0, 2],
         "W_V_COV": covariance[1, 2],
@@ -82,6 +83,7 @@ def flux_fields(
         fields |= _flux("H", fluxes.heat, quality.get(TEMPERATURE))
     for gas, flux in fluxes.gases.items():
         fields |= _flux(GAS_NAMES[gas].flux, flux, quality.get(gas), GAS_NAMES[gas].per_mol)
+        fields |= _spectral_method(GAS_NAMES[gas].flux, flux)
     if water := fluxes.gases.get("h2o"):
         joules_per_mol = latent_heat(fluxes.air.temperature_k)
         fields |= _flux("LE", water, quality.get("h2o"), joules_per_mol)
@@ -109,6 +111,7 @@ def period_fields(setup: Setup, outcome: Outcome) -> Fields:
         fields[f"{name}_SPIKES"] = outcome.spikes.get(series)
     fields |= {f"{SONIC_NAMES[series]}_ITC": each for series, each in outcome.turbulence_test.items()}
     if footprint := outcome.footprint:
+        fields["FETCH_MODEL"] = "kormann_meixner"
         fields["FETCH_MAX"] = footprint.peak_m
         fields |= {f"FETCH_{share}": each for share, each in footprint.distances_m(FETCH_PERCENTAGES).items()}
     return fields
@@ -124,7 +127,15 @@ def _flux(name: str, flux: Flux, quality: Quality | None, factor: float = 1.0) -
         fields[f"{name}_SSITC_TEST"] = quality.grade
         fields[f"{name}_STATIONARITY"] = quality.stationarity
         fields[f"{name}_RANDUNC"] = quality.random_error * factor
+        fields[f"{name}_DETECTION_LIMIT"] = quality.detection_limit * factor
     return fields
+
+
+def _spectral_method(name: str, flux: Flux) -> Fields:
+    if flux.spectral_range is None:
+        return {f"{name}_SCF_METHOD": "analytic"}
+    low, high = flux.spectral_range
+    return {f"{name}_SCF_METHOD": "local", f"{name}_SCF_LOW": low, f"{name}_SCF_HIGH": high}
 
 
 def _gas(gas: str, scalar: GasScalar, air: Air, volume_m3: float) -> Fields:

@@ -11,12 +11,13 @@ from fluxstation.processing.eddy.lags import default_window
 from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, GasSamples, Samples
 from fluxstation.processing.eddy.setup import Analyser, Gas, LagWindow, Limits, Setup, Sonic, Tube
 from fluxstation.processing.errors import DataError
+from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.station import Config
 from fluxstation.station.period import Period
 
 
-def chain_setup(config: Config) -> Setup:
+def chain_setup(config: Config, calibration: Calibration | None = None) -> Setup:
     """Gases that their analyser cannot support are left out. Raises DataError without a sonic."""
     if config.sonic is None:
         raise DataError("the station has no sonic anemometer")
@@ -37,6 +38,9 @@ def chain_setup(config: Config) -> Setup:
     gases = {
         gas: _gas(gas, config.instruments[name]) for gas, name in config.gases.items() if gas not in skipped
     }
+    for gas, learned in calibration.gases.items() if calibration else ():
+        if gas in gases:
+            gases[gas] = replace(gases[gas], learned_lags=learned.lags, responses=learned.responses)
     return Setup(
         rate_hz=processing.rate_hz,
         sonic=sonic,
@@ -48,6 +52,8 @@ def chain_setup(config: Config) -> Setup:
         max_missing=processing.max_missing_percent / 100,
         despike=processing.despike,
         limits=_limits(config),
+        linear_detrending=processing.detrending == "linear",
+        planes=calibration.planes if calibration and processing.rotation == "planar_fit" else (),
     )
 
 

@@ -1,11 +1,13 @@
 """A period's final result, and the storage terms that link it to the period before."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fluxstation import __version__
+from fluxstation.processing.calibration.summary import Summary, summarise
 from fluxstation.processing.eddy.air import latent_heat
 from fluxstation.processing.eddy.chain import lacks_water_term, process_period
 from fluxstation.processing.eddy.constants import ZERO_CELSIUS
@@ -15,6 +17,8 @@ from fluxstation.processing.eddy.shortfalls import count_present
 from fluxstation.processing.eddy.statistics import Statistics
 from fluxstation.processing.eddy.storage import storage_flux
 from fluxstation.processing.errors import DataError
+from fluxstation.station.calibration.file import Calibration, hardware_digest
+from fluxstation.station.calibration.summaries import summary_result
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_conditions import SlowMeans
 from fluxstation.station.flux_fields import Fields, condition_fields, flux_fields, period_fields, wind_fields
@@ -25,6 +29,7 @@ from fluxstation.station.flux_inputs import (
     unsupported_gases,
     with_sampling,
 )
+from fluxstation.station.footprint.shares import footprint_fields
 from fluxstation.station.period import Period
 from fluxstation.station.results import NS_PER_S, Result
 from fluxstation.station.variables import GAS_NAMES, typed_fields
@@ -34,14 +39,30 @@ ANALYTIC = "analytic"
 _BASIS_OF_THE_MEANS = ("TA_SOURCE", "PA_SOURCE", "H2O_MEASURE")
 
 
-def flux_result(config: Config, period: Period) -> Result:
+def flux_result(config: Config, period: Period, calibration: Calibration | None = None) -> Result:
     """As much as the period allows, without storage terms. REASON says what is missing."""
+    return _computed(config, period, calibration)[0]
+
+
+def flux_and_summary(
+    config: Config, period: Period, calibration: Calibration | None = None
+) -> tuple[Result, Result | None]:
+    """The flux result, and what a calibration needs of the period, if it has fluxes."""
+    result, summarised = _computed(config, period, calibration)
+    summary = summarised()
+    return result, summary_result(summary, hardware_digest(config)) if summary else None
+
+
+def _computed(
+    config: Config, period: Period, calibration: Calibration | None
+) -> tuple[Result, Callable[[], Summary | None]]:
+    """The spectra cost as much as all the rest, so they wait to be asked for."""
     try:
-        setup = with_sampling(chain_setup(config), config, period)
+        setup = with_sampling(chain_setup(config, calibration), config, period)
         period = _without_empty_end(period)
         samples = chain_samples(config, period)
     except DataError as error:
-        return failed_result(config, period.start_ns, period.end_ns, str(error))
+        return failed_result(config, period.start_ns, period.end_ns, str(error)), lambda: None
     slow = SlowMeans()
     slow.add(period)
     conditions = slow.conditions()
@@ -58,7 +79,11 @@ def flux_result(config: Config, period: Period) -> Result:
     problems = _with_diagnostics(config, period, outcome.problems)
     problems |= {**unsupported_gases(config), **conditions.problems}
     fields["REASON"] = "; ".join(f"{name}: {problem}" for name, problem in problems.items())
-    return Result("flux", period.end_ns, typed_fields(fields | provenance(config)))
+    typed = typed_fields(fields | provenance(config, calibration))
+    typed |= typed_fields(footprint_fields(config, typed))
+    return Result("flux", period.end_ns, typed), partial(
+        summarise, setup, outcome, conditions.weather, period.end_ns
+    )
 
 
 def failed_result(config: Config, start_ns: int, end_ns: int, reason: str) -> Result:
@@ -66,8 +91,9 @@ def failed_result(config: Config, start_ns: int, end_ns: int, reason: str) -> Re
     return Result("flux", end_ns, typed_fields({"REASON": reason, **provenance(config)}))
 
 
-def provenance(config: Config) -> Fields:
-    return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest, "CALIBRATION_VERSION": ANALYTIC}
+def provenance(config: Config, calibration: Calibration | None = None) -> Fields:
+    version = calibration.version if calibration else ANALYTIC
+    return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest, "CALIBRATION_VERSION": version}
 
 
 def with_storage(config: Config, result: Result, previous: Result | None) -> Result:

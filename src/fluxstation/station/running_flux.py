@@ -1,10 +1,13 @@
 """The flux of the period so far, from the online engine and the same corrections as the final one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fluxstation.processing.eddy.corrections import corrected_fluxes
 from fluxstation.processing.eddy.online import OnlineCovariances
 from fluxstation.processing.eddy.samples import Floats
+from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_conditions import SlowMeans
 from fluxstation.station.flux_fields import condition_fields, flux_fields, wind_fields
@@ -18,11 +21,12 @@ _SHORTEST_S = 5.0
 
 
 class RunningFlux:
-    """One period's running flux, for a station with a sonic. It is neither despiked nor graded."""
+    """One period's running flux, for a station with a sonic. It is not despiked, detrended or graded."""
 
-    def __init__(self, config: Config, start_ns: int) -> None:
+    def __init__(self, config: Config, start_ns: int, calibration: Calibration | None = None) -> None:
         self._config = config
-        self._setup = chain_setup(config)
+        self._provenance = provenance(config, calibration)
+        self._setup = replace(chain_setup(config, calibration), linear_detrending=False)
         self._engine = OnlineCovariances(self._setup)
         self._slow = SlowMeans()
         self._end_ns = start_ns
@@ -42,15 +46,15 @@ class RunningFlux:
 
     def result(self, time_ns: int) -> Result | None:
         """None until there are five seconds of wind."""
-        statistics = self._engine.statistics()
+        config, conditions = self._config, self._slow.conditions()
+        statistics = self._engine.statistics(conditions.weather)
         if statistics is None or self._engine.count < _SHORTEST_S * self._setup.rate_hz:
             return None
-        config, conditions = self._config, self._slow.conditions()
         fields = condition_fields(config, conditions) | wind_fields(self._setup, statistics)
         if fluxes := corrected_fluxes(self._setup, statistics, conditions.weather):
             fields |= flux_fields(config, statistics, fluxes, conditions, {})
         fields["RECORDS_USED"] = self._engine.count
-        return Result("live", time_ns, typed_fields(fields | provenance(config)))
+        return Result("live", time_ns, typed_fields(fields | self._provenance))
 
     def lag_curves(self) -> dict[str, tuple[Floats, Floats]]:
         """For each gas, the lags [s] that have pairs so far, and its correlation with w at each."""

@@ -41,6 +41,8 @@ SONIC_NAMES = {"u": "U", "v": "V", "w": "W", "sonic_temperature": "T_SONIC"}
 
 FETCH_PERCENTAGES = (1, 10, 30, 50, 70, 80, 90)
 
+SHARE_PREFIX = "FOOTPRINT_"
+
 WEATHER = {
     quantity: each.published
     for quantity, each in QUANTITIES.items()
@@ -53,6 +55,7 @@ def _flux(name: str, unit: str, meaning: str, gas: str | None = None) -> Iterato
     yield Variable(name, unit, meaning, float, gas)
     yield Variable(f"{name}_SSITC_TEST", "", "grade: 0 best, 1 fit for budgets, 2 discard", int, gas)
     yield Variable(f"{name}_RANDUNC", unit, "random error, one standard deviation", float, gas)
+    yield Variable(f"{name}_DETECTION_LIMIT", unit, "three times what chance alone gives", float, gas)
     yield Variable(f"{name}_SCF", "", "spectral correction factor", float, gas)
     yield Variable(f"{name}_UNCORRECTED", unit, "before spectral, density and humidity terms", float, gas)
     yield Variable(f"{name}_STATIONARITY", "%", "deviation of six blocks from the whole", int, gas)
@@ -68,6 +71,9 @@ def _gas(gas: str) -> Iterator[Variable]:
     name, names = gas.upper(), GAS_NAMES[gas]
     ratio, flux = f"{names.prefix}mol/mol", f"{names.prefix}mol/m2/s"
     yield from _flux(names.flux, flux, "turbulent flux, without storage", gas)
+    yield Variable(f"{names.flux}_SCF_METHOD", "", "analytic, or local from a calibration", str, gas)
+    yield Variable(f"{names.flux}_SCF_LOW", "", "local factor at the top of the cut-off's spread", float, gas)
+    yield Variable(f"{names.flux}_SCF_HIGH", "", "local factor at the bottom of it", float, gas)
     yield Variable(names.storage, flux, "storage flux", float, gas)
     yield Variable(name, ratio, "mole fraction in moist air", float, gas)
     yield Variable(f"{name}_MIXING_RATIO", ratio, "mole ratio in dry air", float, gas)
@@ -105,6 +111,7 @@ def _turbulence() -> Iterator[Variable]:
     yield Variable("WD", "degrees", "where the wind comes from, clockwise from north")
     for name in "UVW":
         yield Variable(f"{name}_UNROTATED", "m/s", "mean in the sonic's axes")
+    yield Variable("ROTATION", "", "double or planar_fit", str)
     yield Variable("YAW", "degrees", "first rotation")
     yield Variable("PITCH", "degrees", "second rotation")
     yield Variable("T_SONIC", "degC", "sonic temperature")
@@ -115,6 +122,7 @@ def _turbulence() -> Iterator[Variable]:
         yield from _series(name, "K" if name == "T_SONIC" else "m/s")
     for name in ("U", "W", "T_SONIC"):
         yield Variable(f"{name}_ITC", "%", "deviation from developed turbulence", int)
+    yield Variable("FETCH_MODEL", "", "kormann_meixner or kljun", str)
     yield Variable("FETCH_MAX", "m", "distance of the footprint's peak")
     for share in FETCH_PERCENTAGES:
         yield Variable(f"FETCH_{share}", "m", f"distance within which {share} % of the flux arises")
@@ -146,23 +154,36 @@ def _record() -> Iterator[Variable]:
     yield Variable("CALIBRATION_VERSION", "", "the calibration in force, or analytic", str)
 
 
-_GAS_VARIABLES = [variable for gas in GASES for variable in _gas(gas)]
+_CONFIGURED = (
+    Variable("FETCH_FILTER", "", "with `fields`: 1 if enough of the footprint is in the targets", int),
+    Variable("CATTLE", "", "with `cattle_fch4_nmol_m2_s`: 1 if FCH4 is above it", int),
+    Variable("STOCKING_DENSITY", "LU/m2", "with `collars`: livestock units, weighted by the footprint"),
+)
+_GAS_VARIABLES = [each for gas in GASES for each in _gas(gas)]
 
 VARIABLES: Mapping[str, Variable] = {
-    variable.name: variable for variable in (*_energy(), *_GAS_VARIABLES, *_turbulence(), *_air(), *_record())
+    each.name: each
+    for each in (*_energy(), *_GAS_VARIABLES, *_turbulence(), *_air(), *_CONFIGURED, *_record())
 }
 
 
+def variable(name: str) -> Variable:
+    """One of VARIABLES, or the share of a field that the user has named."""
+    if name.startswith(SHARE_PREFIX):
+        return Variable(name, "", "the field's share of the footprint, from 0 to 1")
+    return VARIABLES[name]
+
+
 def flux_columns(gases: Iterable[str]) -> list[str]:
-    """The fields that a station with these gases can have, in order."""
+    """The fields that a station with these gases can have, in order, but for those of `[footprint]`."""
     wanted = {None, *gases}
-    return [name for name, variable in VARIABLES.items() if variable.gas in wanted]
+    return [name for name, each in VARIABLES.items() if each.gas in wanted and each not in _CONFIGURED]
 
 
 def typed_fields(values: Mapping[str, Value | None]) -> dict[str, Value]:
     """Each value as its field's one type, which the database insists on. Missing ones are left out."""
     return {
-        name: VARIABLES[name].holds(value)
+        name: (VARIABLES.get(name) or variable(name)).holds(value)
         for name, value in values.items()
         if value is not None and (value != "" if isinstance(value, str) else math.isfinite(value))
     }

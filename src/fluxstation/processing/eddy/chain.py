@@ -9,7 +9,7 @@ import numpy as np
 from fluxstation.processing.eddy.corrections import Fluxes, corrected_fluxes
 from fluxstation.processing.eddy.footprint import Footprint, kormann_meixner
 from fluxstation.processing.eddy.quality import DISCARD, MOMENTUM, developed_turbulence, grade, stationarity
-from fluxstation.processing.eddy.random_error import covariance_errors
+from fluxstation.processing.eddy.random_error import chance_covariance, covariance_errors
 from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Samples, Weather
 from fluxstation.processing.eddy.screening import Screened, screen
 from fluxstation.processing.eddy.setup import Setup
@@ -23,14 +23,20 @@ from fluxstation.processing.eddy.shortfalls import (
 from fluxstation.processing.eddy.statistics import Statistics
 from fluxstation.processing.eddy.turbulence import Turbulence, turbulence
 
+DETECTION_SIGMAS = 3.0
+
 
 @dataclass(frozen=True, slots=True)
 class Quality:
-    """One flux's 0-1-2 grade, its stationarity figure [%], and its random error in its own unit."""
+    """One flux's 0-1-2 grade, its stationarity figure [%], and its errors in its own unit.
+
+    The detection limit carries the spectral factor, so that it can be set beside the flux.
+    """
 
     grade: int
     stationarity: int
     random_error: float
+    detection_limit: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +67,10 @@ def process_period(setup: Setup, samples: Samples, weather: Weather | None = Non
     if "w" in stuck:
         return Outcome(counts, screened.spikes, {"wind": stuck["w"]})
 
-    found = turbulence(setup, screened)
+    weather = weather or Weather()
+    found = turbulence(setup, screened, weather)
     statistics = found.statistics
-    fluxes = corrected_fluxes(setup, statistics, weather or Weather())
+    fluxes = corrected_fluxes(setup, statistics, weather)
     fastest = math.sqrt(np.fmax.reduce(np.einsum("ij,ij->j", screened.wind, screened.wind)))
     problems = scalar_problems(setup, samples, screened, statistics, fluxes)
     if doubt := ", ".join(stuck.values()) or wind_doubt(fastest):
@@ -112,13 +119,19 @@ def _unsound_gases(
 
 def _quality(setup: Setup, found: Turbulence, fluxes: Fluxes, test: Mapping[str, int]) -> dict[str, Quality]:
     every = {MOMENTUM: fluxes.momentum, TEMPERATURE: fluxes.heat, **fluxes.gases}
-    scales = {name: flux.per_covariance for name, flux in every.items() if flux}
-    partners = {name: found.series["u" if name == MOMENTUM else name] for name in scales}
+    present = {name: flux for name, flux in every.items() if flux}
+    partners = {name: found.series["u" if name == MOMENTUM else name] for name in present}
     speed = found.statistics.wind_speed
     eddy_time_s = setup.effective_height_m / speed if speed else math.inf
     errors = covariance_errors(found.series["w"], partners, setup.rate_hz, eddy_time_s)
+    chance = {name: chance_covariance(found.series["w"], each) for name, each in partners.items()}
     unsteady = stationarity(found)
     return {
-        name: Quality(grade(name, unsteady[name], test), unsteady[name], errors[name] * scale)
-        for name, scale in scales.items()
+        name: Quality(
+            grade(name, unsteady[name], test),
+            unsteady[name],
+            errors[name] * flux.per_covariance,
+            DETECTION_SIGMAS * chance[name] * flux.per_covariance * flux.spectral_factor,
+        )
+        for name, flux in present.items()
     }

@@ -18,6 +18,7 @@ from fluxstation.processing.eddy.constants import (
     VON_KARMAN,
     WATER_MOLAR_MASS,
 )
+from fluxstation.processing.eddy.learned import local_factors
 from fluxstation.processing.eddy.samples import Weather
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.spectral import analytic_factors
@@ -26,12 +27,16 @@ from fluxstation.processing.eddy.statistics import GasScalar, Scalar, Statistics
 
 @dataclass(frozen=True, slots=True)
 class Flux:
-    """`per_covariance` turns a covariance with w, or its error, into the flux's unit."""
+    """`per_covariance` turns a covariance with w, or its error, into the flux's unit.
+
+    Only a learned spectral factor has a `spectral_range`.
+    """
 
     value: float
     uncorrected: float
     spectral_factor: float
     per_covariance: float
+    spectral_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +83,7 @@ def corrected_fluxes(setup: Setup, statistics: Statistics, weather: Weather) -> 
     An open-path gas is left out if there is no heat flux for its density correction.
     """
     sonic = statistics.sonic_temperature
-    temperature_k = weather.temperature_k or (sonic.mean if sonic else None)
-    if temperature_k is None:
+    if (temperature_k := _temperature(statistics, weather)) is None:
         return None
     air = _air(setup, statistics, weather, temperature_k)
     raw_friction = statistics.friction_velocity
@@ -99,6 +103,13 @@ def corrected_fluxes(setup: Setup, statistics: Statistics, weather: Weather) -> 
     # Water goes first, since the others' density corrections need its flux.
     for name in sorted(statistics.gases, key=lambda name: name != "h2o"):
         gas, factor = statistics.gases[name], factors.gases[name]
+        spread = None
+        if responses := setup.gases[name].responses:
+            humidity = relative_humidity(setup, statistics, weather)
+            local = local_factors(responses, statistics.wind_speed, stability, humidity)
+            # They are relative to the measured heat flux, which has losses of its own.
+            factor, low, high = (factors.heat * each for each in local)
+            spread = low, high
         scale = _per_covariance(gas, air)
         value = factor * scale * gas.covariance
         if gas.measure != "dry":
@@ -106,11 +117,25 @@ def corrected_fluxes(setup: Setup, statistics: Statistics, weather: Weather) -> 
             evaporation = gases["h2o"].value if "h2o" in gases else 0.0
             value = _with_density_terms(name, value, gas.mean * scale, expansion, evaporation, air)
         if math.isfinite(value):
-            gases[name] = Flux(value, scale * gas.covariance, factor, scale)
+            gases[name] = Flux(value, scale * gas.covariance, factor, scale, spread)
 
     friction = raw_friction * math.sqrt(factors.momentum)
     length = obukhov_length(air.temperature_k, air.pressure_pa, friction, w_t)
     return Fluxes(air, momentum, heat, gases, friction, length, ratio(setup.effective_height_m, length))
+
+
+def relative_humidity(setup: Setup, statistics: Statistics, weather: Weather) -> float:
+    """In per cent, from a probe or else the analyser; NaN without either."""
+    if weather.relative_humidity is not None:
+        return min(weather.relative_humidity, 100.0)
+    if "h2o" not in statistics.gases or (temperature_k := _temperature(statistics, weather)) is None:
+        return math.nan
+    return min(_air(setup, statistics, weather, temperature_k).relative_humidity, 100.0)
+
+
+def _temperature(statistics: Statistics, weather: Weather) -> float | None:
+    sonic = statistics.sonic_temperature
+    return weather.temperature_k or (sonic.mean if sonic else None)
 
 
 def _air(setup: Setup, statistics: Statistics, weather: Weather, temperature_k: float) -> Air:

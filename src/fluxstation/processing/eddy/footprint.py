@@ -15,10 +15,14 @@ _PER_METRE = 1 / _METRES
 
 @dataclass(frozen=True, slots=True)
 class Footprint:
-    """The density ξ^μ e^(−ξ/x) / (Γ(μ) x^(1+μ)) at x metres upwind; ξ is `length_m` and μ is `shape`."""
+    """The density ξ^μ e^(−ξ/x) / (Γ(μ) x^(1+μ)) at x metres upwind; ξ is `length_m` and μ is `shape`.
+
+    `wind_exponent` is that of the power law of wind speed with height.
+    """
 
     length_m: float
     shape: float
+    wind_exponent: float
 
     @property
     def peak_m(self) -> float:
@@ -47,4 +51,4 @@ def kormann_meixner(
     wind_exponent = friction_velocity * momentum / (VON_KARMAN * speed_m_s)
     r = 2 + wind_exponent - diffusivity_exponent
     length_m = speed_m_s * scalar * height_m / (r * r * VON_KARMAN * friction_velocity)
-    return Footprint(length_m, (1 + wind_exponent) / r) if 0 < length_m < math.inf else None
+    return Footprint(length_m, (1 + wind_exponent) / r, wind_exponent) if 0 < length_m < math.inf else None

@@ -9,7 +9,8 @@ from fluxstation.processing.eddy.samples import Floats
 from fluxstation.processing.eddy.setup import Analyser, LagWindow
 
 LONGEST_LAG_S = 60.0
-_STICKY_GASES = ("h2o", "nh3")
+STICKY_GASES = ("h2o", "nh3")
+"""They cling to a tube's wall, the more so in humid air."""
 _UNKNOWN_TUBE = LagWindow(0.0, 10.0, 0.0)
 
 
@@ -31,7 +32,7 @@ def default_window(gas: str, analyser: Analyser) -> LagWindow:
     if analyser.tube is None:
         return _UNKNOWN_TUBE
     transit_s = min(analyser.tube.length_m / analyser.tube.speed_m_s, LONGEST_LAG_S)
-    latest_s = (11 if gas in _STICKY_GASES else 3) * transit_s + 0.3
+    latest_s = (11 if gas in STICKY_GASES else 3) * transit_s + 0.3
     return LagWindow(max(0.0, transit_s - 2), min(latest_s, LONGEST_LAG_S), transit_s)
 
 

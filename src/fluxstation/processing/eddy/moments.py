@@ -5,7 +5,7 @@ divides by their number. Series are centred once and their gaps set to zero, so 
 each lag is a plain dot product.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,13 @@ class Fluctuations:
         gaps = self.gaps - lag
         moved[gaps[(gaps >= 0) & (gaps < size)]] = np.nan
         return fluctuations(moved, self.mean)
+
+    def detrended(self) -> "Fluctuations":
+        """Less the least-squares line through the samples that exist. The mean stays."""
+        time = fluctuations(np.where(self.present, np.arange(len(self.values)), np.nan)).values
+        spread = (time * time).sum()
+        slope = (time * self.values).sum() / spread if spread else 0.0
+        return replace(self, values=self.values - slope * time)
 
 
 class PairMoments(NamedTuple):

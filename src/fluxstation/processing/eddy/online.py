@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from fluxstation.processing.eddy.lags import choose_lag, in_samples
+from fluxstation.processing.eddy.learned_lags import learned_lags
 from fluxstation.processing.eddy.moments import Fluctuations, fluctuations, lagged_products
-from fluxstation.processing.eddy.rotation import Rotation, double_rotation
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, Measure, Samples
+from fluxstation.processing.eddy.rotation import Rotation, rotation_for
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, Measure, Samples, Weather
 from fluxstation.processing.eddy.screening import screen
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.statistics import GasScalar, Scalar, Statistics, varies
@@ -76,7 +77,7 @@ class LagBank:
 
 
 class OnlineCovariances:
-    """The statistics of a period so far. Despiking needs samples yet to come, so there is none."""
+    """The statistics of a period so far. It cannot despike or detrend, which need samples yet to come."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = replace(setup, despike=False)
@@ -117,7 +118,7 @@ class OnlineCovariances:
         gap = np.full(min(count, self._reach), np.nan)
         self.add(Samples(gap, gap, gap, gap))
 
-    def statistics(self) -> Statistics | None:
+    def statistics(self, weather: Weather | None = None) -> Statistics | None:
         """None until the wind has varied. A scalar needs enough samples beside those of the wind."""
         if self.count < 2:
             return None
@@ -126,13 +127,18 @@ class OnlineCovariances:
         unrotated = np.array([bank.covariances()[:3, 0] for bank in wind])
         if not varies(mean_wind[2], unrotated[2, 2]):
             return None
-        rotation = double_rotation(mean_wind)
+        rotation = rotation_for(self._setup, mean_wind)
         heat = (
             self._banks[TEMPERATURE, None].moments(rotation, 0) if self._enough(TEMPERATURE, None) else None
         )
         gases = {name: gas for name in self._windows if (gas := self._gas(name, rotation))}
         rotated = rotation.matrix @ unrotated @ rotation.matrix.T
-        return Statistics(mean_wind, rotation, rotated, Scalar(*heat) if heat else None, gases)
+        plain = Statistics(mean_wind, rotation, rotated, Scalar(*heat) if heat else None, dict(gases))
+        for name, lag in learned_lags(self._setup, plain, weather or Weather()).items():
+            measure = gases[name].measure
+            if moments := self._banks[name, measure].moments(rotation, lag.samples):
+                gases[name] = GasScalar(*moments, measure, lag)
+        return replace(plain, gases=gases)
 
     def _enough(self, name: str, measure: Measure | None) -> bool:
         return self._setup.enough(self._counts[name, measure], self.count)

@@ -1,13 +1,16 @@
-"""The sampling error of a covariance (Finkelstein and Sims 2001)."""
+"""The sampling error of a covariance (Finkelstein and Sims 2001), and what chance alone gives."""
 
 import math
 from collections.abc import Mapping
+
+import numpy as np
 
 from fluxstation.processing.eddy.moments import Fluctuations, lagged_covariances
 
 _LONGEST_SEARCH_S = 10.0
 _LONGEST_SCALE_S = 20.0
 _LAGS_AT_A_TIME = 16
+_BLOCKS = 60
 
 
 def covariance_errors(
@@ -28,6 +31,22 @@ def covariance_errors(
         variance = (2 * auto.sum() - auto[0] + (cross * cross[::-1]).sum()) / len(w.values)
         errors[name] = math.sqrt(abs(variance))
     return errors
+
+
+def chance_covariance(w: Fluctuations, other: Fluctuations) -> float:
+    """The standard deviation of the covariance that these series would have if they were unrelated.
+
+    As in Wienhold et al. (1995), it is read at a lag far beyond any eddy. One such lag cut into blocks
+    tells as much as many lags do, at a small part of the cost.
+    """
+    length = max(len(w.values) // _BLOCKS, 1)
+    blocks = len(w.values) // length
+    x, y = (each.values[: blocks * length].reshape(blocks, length) for each in (w, other))
+    half = blocks // 2
+    sums = np.concatenate(
+        (np.einsum("ij,ij->i", x[:-half], y[half:]), np.einsum("ij,ij->i", x[-half:], y[:half]))
+    )
+    return math.sqrt((sums * sums).sum()) * len(w.values) / (w.count * other.count)
 
 
 def integral_scale(w: Fluctuations, other: Fluctuations, rate_hz: float) -> int | None:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.eddy.learned import Plane
 from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.eddy.setup import Setup
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +18,32 @@ class Rotation:
     matrix: Floats
     yaw_deg: float
     pitch_deg: float
+    method: str = "double"
+
+
+def rotation_for(setup: Setup, mean_wind: Floats) -> Rotation:
+    """Into the first plane that holds for this wind's direction, or else a double rotation."""
+    direction = wind_direction(mean_wind, setup.sonic.bearing_deg)
+    plane = next((each for each in setup.planes if in_sector(direction, each.from_deg, each.to_deg)), None)
+    return planar_rotation(mean_wind, plane) if plane else double_rotation(mean_wind)
+
+
+def in_sector(direction_deg: float, from_deg: float, to_deg: float) -> bool:
+    """Clockwise, and with its start. Equal ends make the whole circle."""
+    return (direction_deg - from_deg) % 360 < ((to_deg - from_deg) % 360 or 360)
+
+
+def planar_rotation(mean_wind: Floats, plane: Plane) -> Rotation:
+    """w along the plane's normal, and u along the mean wind within it (Wilczak et al. 2001)."""
+    normal = np.array([-math.tan(math.radians(plane.pitch_deg)), -math.tan(math.radians(plane.roll_deg)), 1])
+    normal /= math.hypot(*normal)
+    across = np.cross(normal, mean_wind - np.array([0, 0, plane.offset_m_s]))
+    across /= math.hypot(*across)
+    along = np.cross(across, normal)
+    yaw_deg = math.degrees(math.atan2(along[1], along[0])) % 360
+    return Rotation(
+        np.array([along, across, normal]), yaw_deg, math.degrees(math.asin(along[2])), "planar_fit"
+    )
 
 
 def double_rotation(mean_wind: Floats) -> Rotation:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from fluxstation.processing.eddy.learned import LearnedLag, Plane, Response
+
 Range = tuple[float, float]
 
 GAS_LIMITS: Mapping[str, Range] = {
@@ -75,13 +77,20 @@ class LagWindow:
 
 @dataclass(frozen=True, slots=True)
 class Gas:
+    """Without `responses` the spectral correction is the analytic one."""
+
     analyser: Analyser
     lag: LagWindow
+    learned_lags: tuple[LearnedLag, ...] = ()
+    responses: tuple[Response, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Setup:
-    """`gases` is keyed by co2, h2o, ch4, n2o or nh3. `max_missing` is a share of the period."""
+    """`gases` is keyed by co2, h2o, ch4, n2o or nh3. `max_missing` is a share of the period.
+
+    Wind that none of the `planes` holds for gets a double rotation.
+    """
 
     rate_hz: float
     sonic: Sonic
@@ -93,6 +102,8 @@ class Setup:
     max_missing: float = 0.1
     despike: bool = True
     limits: Limits = field(default_factory=Limits)
+    linear_detrending: bool = False
+    planes: tuple[Plane, ...] = ()
 
     @property
     def effective_height_m(self) -> float:

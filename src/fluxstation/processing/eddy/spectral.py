@@ -40,7 +40,10 @@ def analytic_factors(
     reduced = FREQUENCIES_HZ * (setup.effective_height_m / speed_m_s)
     scalar = scalar_cospectrum(reduced, stability)
     sonic = sonic_transfer(setup.sonic, speed_m_s)
-    wind = sonic * block_average_transfer(setup.period_s) ** 2
+    if setup.linear_detrending:
+        wind = sonic * detrending_transfer(setup.period_s)
+    else:
+        wind = sonic * block_average_transfer(setup.period_s) ** 2
     analysers = {gas.analyser for gas in setup.gases.values()}
     passed = {analyser: wind * analyser_transfer(analyser, speed_m_s) for analyser in analysers}
     gases = {}
@@ -80,6 +83,13 @@ def block_average_transfer(period_s: float) -> Floats:
     """What is left after removing a period's mean (Moncrieff et al. 2004)."""
     transfer: Floats = 1 - np.sinc(FREQUENCIES_HZ * period_s) ** 2
     transfer.flags.writeable = False
+    return transfer
+
+
+def detrending_transfer(period_s: float) -> Floats:
+    """What is left of a cospectrum after removing a period's mean and slope (Rannik and Vesala 1999)."""
+    x = math.pi * period_s * FREQUENCIES_HZ
+    transfer: Floats = block_average_transfer(period_s) - 3 * (np.sin(x) - x * np.cos(x)) ** 2 / x**4
     return transfer
 
 

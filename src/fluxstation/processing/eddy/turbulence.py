@@ -1,11 +1,12 @@
 """The closing pass over a whole period: rotation, lags and covariances."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fluxstation.processing.eddy.lags import choose_lag, in_samples
+from fluxstation.processing.eddy.learned_lags import learned_lags
 from fluxstation.processing.eddy.moments import (
     Fluctuations,
     covariance,
@@ -13,8 +14,8 @@ from fluxstation.processing.eddy.moments import (
     lagged_covariances,
     pair_moments,
 )
-from fluxstation.processing.eddy.rotation import double_rotation, rotate
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Measure
+from fluxstation.processing.eddy.rotation import rotate, rotation_for
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, Measure, Weather
 from fluxstation.processing.eddy.screening import Screened
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.statistics import GasScalar, Scalar, Statistics, varies
@@ -28,11 +29,12 @@ class Turbulence:
     series: Mapping[str, Fluctuations]
 
 
-def turbulence(setup: Setup, screened: Screened) -> Turbulence:
+def turbulence(setup: Setup, screened: Screened, weather: Weather) -> Turbulence:
     """For a period that has wind."""
     mean_wind = np.array([fluctuations(component).mean for component in screened.wind])
-    rotation = double_rotation(mean_wind)
-    series = dict(zip(WIND, map(fluctuations, rotate(screened.wind, rotation)), strict=True))
+    rotation = rotation_for(setup, mean_wind)
+    rotated = rotate(screened.wind, rotation)
+    series = {name: _centred(setup, row) for name, row in zip(WIND, rotated, strict=True)}
     wind_covariance = np.empty((3, 3))
     for row in range(3):
         for column in range(row + 1):
@@ -41,26 +43,39 @@ def turbulence(setup: Setup, screened: Screened) -> Turbulence:
     w = series["w"]
 
     temperature = None
-    heat = fluctuations(screened.sonic_temperature)
+    heat = _centred(setup, screened.sonic_temperature)
     if setup.enough(heat.count, setup.nominal_count) and (moments := _moments(w, heat)):
         series[TEMPERATURE], temperature = heat, Scalar(*moments)
 
-    gases = {}
+    gases, unshifted = {}, {}
     for name in screened.gases:
         if (form := _best_form(setup, screened, name)) is None:
             continue
         measure, gas = form
+        unshifted[name] = gas
         first, last, default = in_samples(setup.gases[name].lag, setup.rate_hz)
         lag = choose_lag(lagged_covariances(w, gas, first, last), first, default)
         gas = gas.shifted(lag.samples)
         if moments := _moments(w, gas):
             series[name], gases[name] = gas, GasScalar(*moments, measure, lag)
-    return Turbulence(Statistics(mean_wind, rotation, wind_covariance, temperature, gases), series)
+    plain = Statistics(mean_wind, rotation, wind_covariance, temperature, dict(gases))
+
+    # Learned lags may depend on humidity, which is only known now.
+    for name, lag in learned_lags(setup, plain, weather).items():
+        gas = unshifted[name].shifted(lag.samples)
+        if moments := _moments(w, gas):
+            series[name], gases[name] = gas, GasScalar(*moments, gases[name].measure, lag)
+    return Turbulence(replace(plain, gases=gases), series)
+
+
+def _centred(setup: Setup, values: Floats) -> Fluctuations:
+    series = fluctuations(values)
+    return series.detrended() if setup.linear_detrending else series
 
 
 def _best_form(setup: Setup, screened: Screened, name: str) -> tuple[Measure, Fluctuations] | None:
     for measure, values in screened.gases[name].items():
-        gas = fluctuations(values)
+        gas = _centred(setup, values)
         if setup.enough(gas.count, setup.nominal_count):
             return measure, gas
     return None

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fluxstation.station.archive.blocks import Block, Kind
 
 CONFIG = "config"
+ATTACHMENTS = "attachments"
 SOFTWARE = "software"
 CALIBRATION = "calibration"
 

@@ -1,5 +1,6 @@
 """`fluxstation replay`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,9 +22,24 @@ def command(
         bool,
         typer.Option("--store", help="Also put them in the station's store, which keeps what they replace."),
     ] = False,
+    calibration: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Apply this calibration.json to every period, in place of any other."
+        ),
+    ] = None,
 ) -> None:
     """Compute fluxes from our archive, or from logger and analyser files, into DIR/fluxes.csv."""
     from fluxstation.station.config.station import load_config
     from fluxstation.station.replay.command import replay_to_folder
 
-    replay_to_folder(load_config(config), inputs, out, speed=speed, jobs=jobs, publish=publish, store=store)
+    replay_to_folder(
+        load_config(config),
+        inputs,
+        out,
+        speed=speed,
+        jobs=jobs,
+        publish=publish,
+        store=store,
+        calibration=calibration,
+    )

@@ -1,7 +1,7 @@
 """The `[processing]` table."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -62,6 +62,8 @@ class Processing(Table):
     period_offset_minutes: int = Field(default=0, ge=0, lt=60)
     max_missing_percent: float = Field(default=10, ge=0, le=50)
     despike: bool = True
+    rotation: Literal["double", "planar_fit"] = "double"
+    detrending: Literal["block", "linear"] = "block"
     ustar_threshold_m_s: float = Field(default=0.1, ge=0, le=2)
     limits: Limits = Field(default_factory=Limits)
 

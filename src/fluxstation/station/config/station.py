@@ -5,14 +5,17 @@ import json
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from fluxstation.station.config.barn import Barn
 from fluxstation.station.config.budget import Budget
+from fluxstation.station.config.calibration import Calibrating
 from fluxstation.station.config.chamber import Chamber
 from fluxstation.station.config.columns import Column
 from fluxstation.station.config.files import Files
+from fluxstation.station.config.footprint import FIELDS, Footprint
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.loading import BadKeyError, Table, parse, read_text, suggestion
 from fluxstation.station.config.mqtt import Mqtt
@@ -21,6 +24,9 @@ from fluxstation.station.config.site import Name, Site
 from fluxstation.station.config.storage import Clock, Storage
 from fluxstation.station.quantities import GASES, QUANTITIES
 from fluxstation.station.results import NS_PER_S
+
+if TYPE_CHECKING:
+    from fluxstation.station.footprint.fields import FieldMap
 
 
 class Config(Table):
@@ -31,10 +37,14 @@ class Config(Table):
     storage: Storage = Field(default={}, validate_default=True)
     clock: Clock = Field(default_factory=Clock)
     mqtt: Mqtt | None = None
+    calibration: Calibrating = Field(default_factory=Calibrating)
+    footprint: Footprint = Field(default_factory=Footprint)
     budget: Budget = Field(default_factory=Budget)
     chamber: Chamber | None = None
+    barn: Barn | None = None
 
     _text: str = PrivateAttr(default="")
+    _attachments: Mapping[str, str] = PrivateAttr(default={})
 
     @field_validator("files", mode="wrap")
     @classmethod
@@ -55,6 +65,8 @@ class Config(Table):
         for name in self.gases.values():
             self._check_analyser(name)
         self._check_ports()
+        if self.footprint.cattle_fch4_nmol_m2_s and "ch4" not in self.gases:
+            raise BadKeyError("footprint.cattle_fch4_nmol_m2_s", "this station has no ch4 flux")
         return self
 
     def _check_sonic(self) -> None:
@@ -149,7 +161,7 @@ class Config(Table):
     def changed(self, **tables: Any) -> "Config":
         """A copy with some tables replaced, checked like any other."""
         config = Config(**{name: getattr(self, name) for name in Config.model_fields} | tables)
-        config._text = self._text
+        config._text, config._attachments = self._text, self._attachments
         return config
 
     def simulated_port(self, instrument: str) -> Path:
@@ -186,21 +198,45 @@ class Config(Table):
         """The file as it was read. It holds no secret, only the places where secrets are kept."""
         return self._text
 
+    @property
+    def attachments(self) -> Mapping[str, str]:
+        """What other files add to the settings, as they were when these were read."""
+        return self._attachments
+
+    @cached_property
+    def field_map(self) -> "FieldMap | None":
+        if FIELDS not in self._attachments:
+            return None
+        from fluxstation.station.footprint.fields import parse_fields
+
+        return parse_fields(self._attachments[FIELDS], self.footprint, self.site)
+
     @cached_property
     def digest(self) -> str:
         """Identifies the settings that bear on results; comments, ports and delivery do not."""
-        keep = {"site", "processing", "instruments", "files", "chamber"}
+        keep = {"site", "processing", "instruments", "files", "chamber", "barn"}
         dump = self.model_dump(mode="json", include=keep, exclude_defaults=True)
         for name, instrument in dump.get("instruments", {}).items():
             instrument.pop("port", None)
             instrument.update(self.instruments[name].settings.model_dump(mode="json", exclude_defaults=True))
+        # Files count by their content, wherever they are.
+        footprint = self.footprint.model_dump(
+            mode="json", exclude={"fields", "collars"}, exclude_defaults=True
+        )
+        if footprint := footprint | dict(self._attachments):
+            dump["footprint"] = footprint
         return hashlib.sha256(json.dumps(dump, sort_keys=True).encode()).hexdigest()[:12]
 
 
-def parse_config(text: str, path: Path) -> Config:
-    """The configuration in `text`, whose relative paths start from the folder of `path`."""
+def parse_config(text: str, path: Path, attachments: Mapping[str, str] | None = None) -> Config:
+    """The configuration in `text`, whose relative paths start from the folder of `path`.
+
+    `attachments` stand in for the files that it names.
+    """
     config = parse(text, Config, path)
     config._text = text
+    config._attachments = config.footprint.attachments() if attachments is None else attachments
+    _ = config.field_map  # A fault in the fields is told now, not when the first period closes.
     return config
 
 

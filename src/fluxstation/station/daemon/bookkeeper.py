@@ -6,6 +6,7 @@ store has been replaced, everything.
 """
 
 import asyncio
+import json
 import logging
 from contextlib import suppress
 from itertools import groupby
@@ -32,9 +33,15 @@ RETRY_S = 300.0
 
 def _as_run(config: Config, piece: Piece) -> Config:
     """The configuration that was in force, so that a later change does not rewrite the past."""
-    text = state.state_set_by(next(files.read(piece.own))).get(state.CONFIG, config.text)
+    standing = state.state_set_by(next(files.read(piece.own)))
+    text, attachments = (
+        standing.get(state.CONFIG, config.text),
+        json.loads(standing.get(state.ATTACHMENTS, "{}")),
+    )
+    if (text, attachments) == (config.text, config.attachments):
+        return config
     try:
-        return config if text == config.text else parse_config(text, Path("archived station.toml"))
+        return parse_config(text, Path("archived station.toml"), attachments)
     except InputError:
         return config
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib
+import json
 import logging
 import sys
 from collections.abc import AsyncIterator
@@ -69,6 +70,7 @@ async def running(config: Config, clock: Clock) -> AsyncIterator[Daemon]:
     with sole_use_of(config.storage.folder):
         tail = await _tail(config)
         standing = tail.state | {state.CONFIG: config.text, state.SOFTWARE: __version__}
+        standing[state.ATTACHMENTS] = json.dumps(config.attachments)
         disk = Disk(config.storage.archive_folder, config.storage.keep_raw_days)
         recorder = Recorder(disk, clock, tail.run + 1, standing)
         timekeeper = Timekeeper(recorder, clock, config.clock.require_sync, tail.time_ns)

@@ -24,7 +24,9 @@ class Live:
             return None
         if self.running is None or pipeline.start_ns != self._start_ns:
             self._start_ns = self._reached_ns = pipeline.start_ns
-            self.running = RunningFlux(pipeline.config, pipeline.start_ns)
+            self.running = RunningFlux(
+                pipeline.config, pipeline.start_ns, pipeline.calibration_at(pipeline.start_ns)
+            )
         complete_ns = (pipeline.now_ns - pipeline.grace_ns) // EVERY_NS * EVERY_NS
         if complete_ns <= self._reached_ns:
             return None

@@ -6,10 +6,13 @@ import time
 from functools import partial
 
 from fluxstation.station import systemd
+from fluxstation.station.calibration.in_force import changes_at_start
 from fluxstation.station.daemon.bookkeeper import Bookkeeper
 from fluxstation.station.daemon.core import Acquisition
 from fluxstation.station.daemon.nightly import Job, every_night
+from fluxstation.station.daemon.nightly_barn import publish_barn_totals
 from fluxstation.station.daemon.nightly_budget import publish_budget
+from fluxstation.station.daemon.nightly_calibration import calibrate
 from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.store import Store
@@ -25,6 +28,8 @@ class Services:
     def __init__(self, acquisition: Acquisition) -> None:
         self.acquisition = acquisition
         config = acquisition.config
+        if config.sonic and (changes := changes_at_start(config, acquisition.recorder.state)):
+            acquisition.recorder.set_state(changes)
         self.store = Store(config.storage.store_path)
         self.publisher = Publisher(config, self.store)
         self.worker = Worker(config, acquisition.recorder, self.publisher)
@@ -32,8 +37,14 @@ class Services:
 
     def _nightly_jobs(self) -> dict[str, Job]:
         config, jobs = self.acquisition.config, dict[str, Job]()
+        if config.sonic:
+            jobs["calibration"] = partial(
+                calibrate, self.worker.pipeline, self.acquisition.recorder, self.publisher
+            )
         if "co2" in config.gases:
             jobs["budget"] = partial(publish_budget, config, self.publisher)
+        if config.barn:
+            jobs["barn totals"] = partial(publish_barn_totals, config, self.publisher)
         return jobs
 
     async def run(self) -> None:

@@ -10,8 +10,11 @@ from collections.abc import Callable, Iterator
 
 from fluxstation.station.align import align
 from fluxstation.station.archive.blocks import Block, Kind, Position
+from fluxstation.station.archive.state import CALIBRATION
+from fluxstation.station.calibration.file import Calibration
+from fluxstation.station.calibration.in_force import archived, holding_at
 from fluxstation.station.config.station import Config
-from fluxstation.station.fluxes import failed_result, flux_result, with_storage
+from fluxstation.station.fluxes import failed_result, flux_and_summary, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.consumers import consumers_for
 from fluxstation.station.pipeline.readings import MINUTE_NS, WEATHER_AGE_NS, Weather, thinned
@@ -31,15 +34,24 @@ LONGEST_OUTAGE_NS = 92 * 86_400 * NS_PER_S
 
 
 class Pipeline:
-    """`on_period` is shown each period as it closes. `now_ns` is the UTC time of the latest entry."""
+    """`on_period` is shown each period as it closes. `now_ns` is the UTC time of the latest entry.
 
-    def __init__(self, config: Config, on_period: Callable[[Period], None] = lambda _: None) -> None:
+    A `calibration` is applied to every period, in place of the archive's own.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        on_period: Callable[[Period], None] = lambda _: None,
+        calibration: Calibration | None = None,
+    ) -> None:
         self.config = config
         self.state: dict[str, str] = {}
         self.position = Position(0, 0)
         self.now_ns = 0
         self.start_ns: int | None = None
         self._on_period = on_period
+        self._calibration = calibration
         self._weather = Weather()
         self.sources = {
             name: Source(config, name, self._weather)
@@ -61,6 +73,10 @@ class Pipeline:
         """The open period, the one before it for the storage term, and that one's weather."""
         own_ns = 2 * self.config.period_ns + WEATHER_AGE_NS + self.grace_ns + MINUTE_NS
         return max([own_ns, *(consumer.look_back_ns + 2 * MINUTE_NS for consumer in self._consumers)])
+
+    def calibration_at(self, start_ns: int) -> Calibration | None:
+        """For the period that begins then, by the archive's state as it now stands."""
+        return self._calibration or holding_at(archived(self.state.get(CALIBRATION, "")), start_ns)
 
     def feed(self, block: Block) -> list[Result]:
         """The results that a dated block completes. How entries are cut into blocks makes no difference."""
@@ -163,5 +179,7 @@ class Pipeline:
         if self.config.sonic:
             period = align(self.config, start_ns, end_ns, streams, self._weather.during(start_ns, end_ns))
             self._on_period(period)
-            self._previous = with_storage(self.config, flux_result(self.config, period), self._previous)
+            flux, summary = flux_and_summary(self.config, period, self.calibration_at(start_ns))
+            self._previous = with_storage(self.config, flux, self._previous)
             results.insert(0, self._previous)
+            results += [summary] if summary else []

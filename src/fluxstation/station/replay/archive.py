@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fluxstation.station.archive import files
 from fluxstation.station.archive.blocks import Position
 from fluxstation.station.archive.files import ArchiveFile
+from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.config.station import Config
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.results import Result
@@ -36,8 +37,8 @@ def pieces(config: Config, found: Sequence[ArchiveFile], count: int) -> list[Pie
     ]
 
 
-def piece_results(config: Config, piece: Piece) -> Iterator[Result]:
-    pipeline = Pipeline(config)
+def piece_results(config: Config, piece: Piece, calibration: Calibration | None = None) -> Iterator[Result]:
+    pipeline = Pipeline(config, calibration=calibration)
     for block in files.read(piece.lead):
         pipeline.feed(block)
     for block in files.read(piece.own):

@@ -15,18 +15,20 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from fluxstation.station.calibration.file import load_calibration
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import write_fluxes
-from fluxstation.station.fluxes import provenance
+from fluxstation.station.footprint.collars import read_collars, with_stocking
 from fluxstation.station.replay.plan import Plan, make_plan, results_of
 from fluxstation.station.results import NS_PER_S, Result, Value
 
 MOST_REASONS = 5
 STORE_BATCH = 200
+PROVENANCE = ("SOFTWARE_VERSION", "CONFIG_HASH", "CALIBRATION_VERSION")
 
 
 @dataclass(slots=True)
-class _Tally:
+class Tally:
     """Reasons that differ only in their figures count as one, shown by its first example."""
 
     periods: int = 0
@@ -40,8 +42,14 @@ class _Tally:
             self.counts[shape] += 1
             self.examples.setdefault(shape, reason)
 
+    def tell(self) -> None:
+        for shape, count in self.counts.most_common(MOST_REASONS):
+            print(
+                f"{count} of {self.periods} periods are incomplete: {self.examples[shape]}", file=sys.stderr
+            )
 
-def _watched(plan: Plan, results: Iterable[Result], speed: float | None, tally: _Tally) -> Iterator[Result]:
+
+def watched(plan: Plan, results: Iterable[Result], speed: float | None, tally: Tally) -> Iterator[Result]:
     """The results, at the pace asked for and under a progress bar."""
     began_s, reached_ns = time.monotonic(), 0
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
@@ -75,6 +83,16 @@ def _keep_earlier(path: Path, provenance: Mapping[str, Value]) -> None:
             print(f"The earlier {path.name} was made with other settings, and is kept as {kept}")
 
 
+def _keeping_earlier(path: Path, results: Iterable[Result]) -> Iterator[Result]:
+    """Only the first flux tells which calibration an archive holds."""
+    compared = False
+    for result in results:
+        if result.kind == "flux" and not compared:
+            _keep_earlier(path, {name: result.fields[name] for name in PROVENANCE})
+            compared = True
+        yield result
+
+
 def _stored(config: Config, results: Iterator[Result]) -> Iterator[Result]:
     from fluxstation.station.store import Store
 
@@ -93,11 +111,18 @@ def replay_to_folder(
     jobs: int = 1,
     publish: bool = False,
     store: bool = False,
+    calibration: Path | None = None,
 ) -> None:
-    plan, tally = make_plan(config, inputs, jobs), _Tally()
+    chosen = load_calibration(calibration, config) if calibration else None
+    collars = read_collars(config.footprint.collars, config.site) if config.footprint.collars else None
+    plan, tally = make_plan(config, inputs, jobs, calibration=chosen), Tally()
+    if chosen and not chosen.holds_at(plan.start_ns + config.period_ns):
+        print(f"{calibration} is also applied before its valid_from, {chosen.valid_from}", file=sys.stderr)
     out.mkdir(parents=True, exist_ok=True)
-    results = _watched(plan, results_of(plan, jobs), speed, tally)
-    _keep_earlier(out / "fluxes.csv", provenance(config))
+    results = watched(plan, results_of(plan, jobs), speed, tally)
+    if collars:
+        results = with_stocking(config, collars, results)
+    results = _keeping_earlier(out / "fluxes.csv", results)
     if store:
         results = _stored(config, results)
     if publish:
@@ -107,7 +132,6 @@ def replay_to_folder(
             written = _write(plan, out, map(send, results))
     else:
         written = _write(plan, out, results)
-    for shape, count in tally.counts.most_common(MOST_REASONS):
-        print(f"{count} of {tally.periods} periods are incomplete: {tally.examples[shape]}", file=sys.stderr)
+    tally.tell()
     periods = f"{tally.periods} period{'s' * (tally.periods != 1)}: " * bool(config.sonic)
     print(f"{periods}wrote {', '.join(map(str, written)) or 'nothing'}{', and published' * publish}")

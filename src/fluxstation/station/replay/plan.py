@@ -11,9 +11,11 @@ from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.archive import files
+from fluxstation.station.calibration.file import Calibration, moment
+from fluxstation.station.calibration.in_force import holding_at, named
 from fluxstation.station.config.station import Config
 from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
-from fluxstation.station.fluxes import flux_result, with_storage
+from fluxstation.station.fluxes import flux_and_summary, flux_result, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.replay.archive import FILES_A_PIECE, piece_results, pieces
@@ -54,9 +56,20 @@ def _archive_files(inputs: Sequence[Path]) -> list[Path]:
     return found
 
 
-def _file_results(config: Config, index: FileIndex, start_ns: int, end_ns: int) -> Iterator[Result]:
+def _file_results(
+    config: Config,
+    index: FileIndex,
+    calibration: Calibration | None,
+    summaries: bool,
+    start_ns: int,
+    end_ns: int,
+) -> Iterator[Result]:
     for period in periods_from_files(config, index, start_ns, end_ns):
-        yield flux_result(config, period)
+        holding = holding_at(calibration, period.start_ns)
+        if summaries:
+            yield from filter(None, flux_and_summary(config, period, holding))
+        else:
+            yield flux_result(config, period, holding)
 
 
 def _piece_size(total: int, jobs: int, most: int) -> int:
@@ -64,22 +77,42 @@ def _piece_size(total: int, jobs: int, most: int) -> int:
     return total if jobs == 1 else math.ceil(total / (jobs * math.ceil(total / (jobs * most))))
 
 
-def make_plan(config: Config, inputs: Sequence[Path], jobs: int = 1) -> Plan:
+def make_plan(
+    config: Config,
+    inputs: Sequence[Path],
+    jobs: int = 1,
+    *,
+    calibration: Calibration | None = None,
+    summaries: bool = False,
+) -> Plan:
+    """A `calibration` holds for every period. An archive always gives summaries, and files if asked."""
     if paths := _archive_files(inputs):
         found = files.index(paths)
         if not found:
             raise InputError(f"{paths[0]}: the archive holds no data that can be read and dated")
         parts = pieces(config, found, _piece_size(len(found), jobs, FILES_A_PIECE))
-        tasks: list[Task] = [partial(piece_results, config, piece) for piece in parts]
+        tasks: list[Task] = [partial(piece_results, config, piece, calibration) for piece in parts]
         times_ns = [file.head.time_ns for file in found]
         return Plan(config, tasks, min(times_ns), max(times_ns) + 3600 * NS_PER_S, from_archive=True)
     if config.sonic is None:
         raise InputError("fluxes need a sonic anemometer, and [instruments] has none")
     index = index_files(config, inputs)
+    if calibration:
+        calibration = calibration.model_copy(update={"valid_from": moment(index.start_ns)})
+    elif not summaries:
+        calibration = named(config)
     periods = (index.end_ns - index.start_ns) // config.period_ns
     step_ns = _piece_size(periods, jobs, PERIODS_A_PIECE) * config.period_ns
     tasks = [
-        partial(_file_results, config, index, start_ns, min(start_ns + step_ns, index.end_ns))
+        partial(
+            _file_results,
+            config,
+            index,
+            calibration,
+            summaries,
+            start_ns,
+            min(start_ns + step_ns, index.end_ns),
+        )
         for start_ns in range(index.start_ns, index.end_ns, step_ns)
     ]
     return Plan(config, tasks, index.start_ns, index.end_ns, from_archive=False)

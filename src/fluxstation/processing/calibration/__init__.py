@@ -1,0 +1,1 @@
+"""Learning a site's spectral correction, tilt and lags from small summaries of its periods."""

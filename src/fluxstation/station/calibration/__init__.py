@@ -1,0 +1,1 @@
+"""Calibrations: their file, the summaries that they are learned from, and their report."""

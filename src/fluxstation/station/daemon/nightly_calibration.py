@@ -1,0 +1,34 @@
+"""The nightly calibration. Its libraries are loaded only in the job's own process."""
+
+import asyncio
+import logging
+
+from fluxstation.station.archive import state
+from fluxstation.station.archive.recorder import Recorder
+from fluxstation.station.calibration.file import Calibration, moment
+from fluxstation.station.calibration.in_force import archived
+from fluxstation.station.config.station import Config
+from fluxstation.station.daemon.jobs import run_job
+from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.pipeline.core import Pipeline
+from fluxstation.station.results import Result
+
+log = logging.getLogger(__name__)
+
+
+def _learn(config: Config, now_ns: int, in_force: str) -> tuple[list[Result], Calibration | None]:
+    from fluxstation.station.calibration.nightly import learn_tonight
+
+    return learn_tonight(config, now_ns, archived(in_force))
+
+
+async def calibrate(pipeline: Pipeline, recorder: Recorder, publisher: Publisher, now_ns: int) -> None:
+    results, adopted = await run_job(
+        _learn, pipeline.config, now_ns, recorder.state.get(state.CALIBRATION, "")
+    )
+    if adopted:
+        # From the open period on, since the state holds one calibration and the old one is gone at once.
+        adopted = adopted.model_copy(update={"valid_from": moment(pipeline.start_ns or now_ns)})
+        recorder.set_state({state.CALIBRATION: adopted.text()})
+        log.info("calibration %s holds from %s", adopted.version, adopted.valid_from)
+    await asyncio.to_thread(publisher.submit, results)

@@ -1,0 +1,1 @@
+"""Fields, collars and the footprint climatology."""
