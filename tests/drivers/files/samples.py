@@ -100,3 +100,14 @@ def sample_files(count=60):
         "ghg": (_ghg(count), (3, 4)),
         "ghg-biomet": (_ghg(count), (3, 4)),
     }
+
+
+def damaged(data, chance):
+    data = bytearray(data)
+    for _ in range(chance.choice([1, 1, 2, 5, 30])):
+        at = chance.randrange(min(len(data), chance.choice([60, 300, 10**6])) or 1)
+        junk = chance.choice(
+            [b"", b"\n", b'"', b",", b"\0", b"9" * 25, b"\r", b"-", b" ", chance.randbytes(3)]
+        )
+        data[at : at + chance.choice([0, 1, 1, 1, 8, 10**6])] = junk
+    return bytes(data)

@@ -9,8 +9,7 @@ import pytest
 from fluxstation.drivers.files import fast_lines
 from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import Reading
-from tests.drivers.files.samples import sample_files
-from tests.drivers.files.test_formats import damaged
+from tests.drivers.files.samples import damaged, sample_files
 
 SAMPLES = sample_files(300)
 TEXT_FORMATS = ["csv", "toa5", "li7000-file", "picarro-file", "lgr-file"]

@@ -13,7 +13,7 @@ from fluxstation.drivers.files.log_file import Reading, parts_of
 from fluxstation.drivers.files.name_time import name_pattern, time_in_name
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import read_table
-from tests.drivers.files.samples import records, sample_files
+from tests.drivers.files.samples import damaged, records, sample_files
 
 SAMPLES = sample_files()
 READING = Reading(array_time=("year", "day", "hhmm", "seconds"))
@@ -145,17 +145,6 @@ def test_the_time_in_a_name(name, pattern, time):
 def test_a_pattern_must_give_a_day(pattern):
     with pytest.raises(ValueError, match="%"):
         name_pattern(pattern)
-
-
-def damaged(data, chance):
-    data = bytearray(data)
-    for _ in range(chance.choice([1, 1, 2, 5, 30])):
-        at = chance.randrange(min(len(data), chance.choice([60, 300, 10**6])) or 1)
-        junk = chance.choice(
-            [b"", b"\n", b'"', b",", b"\0", b"9" * 25, b"\r", b"-", b" ", chance.randbytes(3)]
-        )
-        data[at : at + chance.choice([0, 1, 1, 1, 8, 10**6])] = junk
-    return bytes(data)
 
 
 @pytest.mark.filterwarnings("error")

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import random
 
 import pytest
 
+from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.decode import decode
 from tests.drivers.files.samples import sample_files
@@ -115,3 +117,16 @@ def test_refusals(tmp_path, model, data, message):
     (tmp_path / "file").write_bytes(data)
     with pytest.raises(InputError, match=message):
         decode(tmp_path / "file", model, None, None)
+
+
+@pytest.mark.parametrize("model", [name for name, model in models().items() if model.driver])
+def test_noise_is_refused_by_every_wire_model(tmp_path, model):
+    (tmp_path / "noise").write_bytes(random.Random(0).randbytes(3000))
+    with pytest.raises(InputError, match=f"no {model} record|needs settings"):
+        decode(tmp_path / "noise", model, None, None)
+
+
+def test_the_configuration_names_the_wind(reference, decoded):
+    station = reference / "data/flux/lgr-n2o"
+    first = decoded(station / "raw/lgr_202306240430.txt", "csv", station / "station.toml")[0]
+    assert (first["U"], first["V"], first["W"]) == ("-0.084", "1.042", "0.06")

@@ -16,8 +16,7 @@ from fluxstation.drivers.files import log_file
 from fluxstation.station.config.station import parse_config
 from fluxstation.station.file_replay import index_files, periods_from_files
 from fluxstation.station.files import index as indexing
-from tests.drivers.files.samples import sample_files
-from tests.drivers.files.test_formats import damaged
+from tests.drivers.files.samples import damaged, sample_files
 
 STATION = """
 [site]

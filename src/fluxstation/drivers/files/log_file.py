@@ -87,7 +87,8 @@ def parts_of(file: LogFile, part_bytes: int = PART_BYTES) -> list[Part]:
     """A packed file is one part, since reaching its middle costs as much as reading it."""
     if not file.content.seekable:
         return [(0, None)]
-    starts = list(range(0, file.content.size, part_bytes))
+    # A short remainder joins the last part, where it cannot give a false rate.
+    starts = list(range(0, max(1, file.content.size - part_bytes // 2), part_bytes))
     return list(zip(starts, [*starts[1:], None], strict=True))
 
 

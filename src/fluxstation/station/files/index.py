@@ -100,6 +100,16 @@ def _orderly(rows: Rows) -> bool:
     return len(steps_ns) > 20 and not rows.faults and 0 <= steps_ns.min() <= steps_ns.max() <= 10 * NS_PER_S
 
 
+def _evident_rate(head: Rows, configured_hz: float | None) -> float:
+    """The rate if a file's first rows leave no doubt of it, and else 0. No file is refused on so few."""
+    measured_hz = measured_rate(head.times_ns) if _orderly(head) else None
+    if measured_hz is None:
+        return 0
+    if configured_hz is None:
+        return measured_hz if np.ptp(np.diff(head.times_ns)) == 0 else 0
+    return configured_hz if abs(measured_hz / configured_hz - 1) < 0.02 else 0
+
+
 def _survey(config: Config, source: Source, part: Part) -> Piece | _Guess:
     file = source.file
     start, stop = max(part[0], file.data_start), part[1] or file.content.size
@@ -110,13 +120,9 @@ def _survey(config: Config, source: Source, part: Part) -> Piece | _Guess:
     if source.name_ns is not None:
         rate_hz, known_ns = _rate(config, source, None), source.name_ns - source.ahead_ns
     else:
-        measured_hz = measured_rate(head.times_ns) if _orderly(head) else None
-        configured_hz = _configured_rate(config, source)
-        # Only a steady rate can be told from a few rows, and none is refused on so few.
-        steady = configured_hz or np.ptp(np.diff(head.times_ns[:20])) == 0 if measured_hz else False
-        if not measured_hz or not steady or abs(measured_hz / (configured_hz or measured_hz) - 1) > 0.02:
+        rate_hz = _evident_rate(head, _configured_rate(config, source))
+        if not rate_hz:
             return _read_through(config, source, part)
-        rate_hz = configured_hz or measured_hz
         known_ns = int(head.times_ns[0]) - lead_ns(config, source, rate_hz)
     duration_ns = round((stop - start) / probe_bytes * len(head.times_ns) / rate_hz * NS_PER_S)
     piece = Piece(source, part, rate_hz, (), 2 * NS_PER_S)
