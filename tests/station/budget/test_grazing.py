@@ -35,3 +35,14 @@ def test_methane_without_grazing_dates_is_not_taken_for_cattle(budget, tmp_path)
     field = meadow(days=20)
     summary = budget(ameriflux(tmp_path / "in.csv", field.timeline, field.columns() | {"FCH4": 80.0}))
     assert "cattle" not in summary
+
+
+def test_cattle_outside_the_grazing_dates_are_pointed_out(budget, tmp_path):
+    field = meadow(days=20)
+    path = ameriflux(
+        tmp_path / "in.csv", field.timeline, field.columns() | {"CATTLE": (field.timeline.days > 14) * 1}
+    )
+    summary = budget(
+        path, management="area_ha = 4\n[[grazing]]\nstart = 2021-01-16\nend = 2021-01-18\ncows = 9"
+    )
+    assert any("Cattle show in 96 periods outside" in note for note in summary["notes"])

@@ -50,6 +50,12 @@ def test_rows_may_be_missing_repeated_and_out_of_order(tmp_path):
     assert same(record.columns["FC"], [1, 2, np.nan, 4, np.nan])
 
 
+def test_names_may_be_retyped_as_words(tmp_path):
+    record = read_text(tmp_path, "Timestamp Start,Ch4 Flux,Sw In\n202101010000,0.01,5\n202101010030,0.02,6\n")
+    assert record.timeline.start == np.datetime64("2021-01-01")
+    assert same(record.columns["FCH4"], [10, 20]) and same(record.columns["SW_IN"], [5, 6])
+
+
 def test_files_are_joined_by_time_and_the_first_has_the_last_word(tmp_path):
     weather = ameriflux(tmp_path / "w.csv", FIELD.timeline, {"SW_IN": 5.0, "TA": 1.0})
     notes = []

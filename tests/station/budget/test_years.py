@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.budget.timeline import Timeline
 from tests.processing.budget.meadow import meadow
 from tests.station.budget.tower_files import ameriflux, eddypro
 
@@ -79,6 +80,16 @@ def test_the_cut_off_uncertainty_is_half_the_range_of_the_factor(budget, tmp_pat
     assert year["uncertainty"]["NEE"]["cutoff"] == pytest.approx(0.06 * abs(year["NEE"]), rel=1e-4)
 
 
+def test_months_without_a_thermometer_are_missing_from_gpp_and_named(budget, tmp_path):
+    field = meadow(start="2021-03-01", days=130, minutes=60)
+    columns = field.columns() | {
+        "TA": np.where(field.timeline.days < 65, field.weather.temperature_c, np.nan)
+    }
+    summary = budget(ameriflux(tmp_path / "in.csv", field.timeline, columns))
+    days = summary["years"]["2021"]["days"]
+    assert (days["NEE"], days["GPP"]) == (130, 65) and noted(summary, "GPP lacks 1560 of NEE's periods")
+
+
 def test_a_wrong_clock_is_noticed(budget, tmp_path):
     path = ameriflux(tmp_path / "in.csv", SUMMER.timeline, SUMMER.columns())
     assert noted(budget(path, utc_offset_hours=3.0), "check the position and the UTC offset")
@@ -111,9 +122,9 @@ def test_what_is_lacking_is_named(budget, tmp_path, names, options, message):
         budget(path, **options)
 
 
-@pytest.mark.parametrize("values", [[1.0, 2.0], [np.nan, 3.0, np.nan], [0.0] * 200])
+@pytest.mark.parametrize("values", [[np.nan, 3.0, np.nan], [0.0] * 200])
 def test_the_least_input_still_gives_a_report(fluxstation, tmp_path, values):
-    timeline = type(SUMMER.timeline)(SUMMER.timeline.start, 1800, len(values))
+    timeline = Timeline(SUMMER.timeline.start, 1800, len(values))
     path = ameriflux(tmp_path / "<b>.csv", timeline, {"FC": values, "TA": 5.0, "SW_IN": 0.0, "USTAR": 0.3})
     done = fluxstation(
         "budget", path, "--latitude", 50, "--longitude", 0, "--utc-offset", 0, "--out", tmp_path

@@ -110,6 +110,9 @@ def analyse(tower: Tower, notes: list[str]) -> Analysis:
         return Analysis(tower, filled, uncertainties, {}, None)
     _note_missing_sources(uncertainties["NEE"], notes)
     parts, e0_k = _partition(tower, filled["NEE"], notes)
+    for name, values in parts.items():
+        if left := np.count_nonzero(np.isnan(values) & ~np.isnan(filled["NEE"].values)):
+            notes.append(f"{name} lacks {left} of NEE's periods, because TA or SW_IN cannot be filled there.")
     return Analysis(tower, filled, uncertainties, parts, e0_k)
 
 

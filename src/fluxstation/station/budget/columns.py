@@ -71,16 +71,21 @@ def column_of(name: str) -> Column | None:
 
 def read_columns(table: TextTable) -> dict[str, Floats]:
     """Whatever the table has, under our names and in our units."""
-    found = {name.upper(): table.numbers(name) for name in table.names if name.upper().startswith(FOOTPRINT)}
+    found = {_plain(name): table.numbers(name) for name in table.names if _plain(name).startswith(FOOTPRINT)}
     for name, column in COLUMNS.items():
         for header in _headers(table, (name, *column.aliases)):
             values = _in_our_unit(table, header, column)
-            if header.upper() in _FILLED_BY_FLUXNET:
-                values = np.where(table.numbers(f"{header}_QC") == 0, values, np.nan)
+            if _plain(header) in _FILLED_BY_FLUXNET:
+                quality = table.numbers(table.find(f"{header} QC") or f"{header}_QC")
+                values = np.where(quality == 0, values, np.nan)
             if not np.isnan(values).all():
                 found[name] = values
                 break
     return found
+
+
+def _plain(header: str) -> str:
+    return "_".join(header.upper().split())
 
 
 def _headers(table: TextTable, names: Sequence[str]) -> list[str]:
@@ -88,15 +93,15 @@ def _headers(table: TextTable, names: Sequence[str]) -> list[str]:
     found = []
     for name in names:
         pattern = re.compile(re.escape(name) + r"(_PI)?(_\d+(_\d+_(\d+|A))?)?", re.IGNORECASE)
-        found += sorted(filter(pattern.fullmatch, table.names), key=str.upper)
+        found += sorted((each for each in table.names if pattern.fullmatch(_plain(each))), key=_plain)
     return found
 
 
 def _in_our_unit(table: TextTable, header: str, column: Column) -> Floats:
     values = table.numbers(header)
     written = table.units[header].strip("-() ")
-    if not written and table.find("co2_flux"):
-        written = _EDDYPRO_UNITS.get(header.lower(), "")
+    if not written and _headers(table, ("co2_flux", "ch4_flux", "n2o_flux")):
+        written = _EDDYPRO_UNITS.get(_plain(header).lower(), "")
     unit = written.lower()
     if not unit:
         return values

@@ -50,8 +50,13 @@ def separate_herd(analysis: Analysis, management: Management, notes: list[str]) 
     if not flagged and "FCH4" not in record.columns:
         notes.append("The cattle's share of NEE is not separated: it needs CATTLE, STOCKING_DENSITY or FCH4.")
         return None
-    _, absent = presence(tower, management)
+    present, absent = presence(tower, management)
     possible = np.ones_like(absent) if tower.grazed is None else tower.grazed
+    if (strays := np.count_nonzero(present & ~possible)) > 0.05 * np.count_nonzero(present):
+        notes.append(
+            f"Cattle show in {strays} periods outside the grazing dates. Unless they are a neighbour's, "
+            "dates are missing and the corrected total is too low."
+        )
 
     def pasture_of(nee: Floats) -> Floats:
         # The pasture respires alike whether grazed or not, and under a dense herd only rest can show it.

@@ -17,8 +17,9 @@ from fluxstation.station.store import Store
 MAX_PERIODS = 1_000_000
 """57 years of half hours."""
 
-_END_STAMPS = ("TIMESTAMP_END", "period_end", "DateTime", "Date Time")
-_WANTED = ("TIMESTAMP_START", *_END_STAMPS, "Year", "DoY", "Hour", "date", "time", "co2_flux", "NEE", "FC")
+_START_STAMPS = ("TIMESTAMP_START", "TIMESTAMP START")
+_END_STAMPS = ("TIMESTAMP_END", "TIMESTAMP END", "period_end", "DateTime", "Date Time")
+_WANTED = (*_START_STAMPS, *_END_STAMPS, "Year", "DoY", "Hour", "date", "time", "co2_flux", "NEE", "FC")
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,9 +87,9 @@ def _file_rows(path: Path, utc_offset_hours: float) -> _Rows:
     starts_s, ends_s = _stamps(table, utc_offset_hours)
     stamps_s = starts_s if ends_s is None else ends_s
     assert stamps_s is not None
-    steps_s: Integers = np.diff(np.unique(stamps_s))
+    steps_s = np.diff(np.unique(stamps_s)).astype(np.int64)
     if starts_s is not None and ends_s is not None:
-        steps_s = np.subtract(ends_s, starts_s)
+        steps_s = ends_s - starts_s
     if not len(steps_s):
         raise InputError(f"{path}: a single period is not enough for a budget")
     step_s = _commonest(steps_s)
@@ -120,7 +121,7 @@ def _stamps(table: TextTable, utc_offset_hours: float) -> tuple[Integers | None,
         times_ns = table.times(column, time_column, utc_offset_hours=utc_offset_hours)
         return (times_ns + 30 * NS_PER_S) // (60 * NS_PER_S) * 60
 
-    start, end = table.find("TIMESTAMP_START"), table.find(*_END_STAMPS)
+    start, end = table.find(*_START_STAMPS), table.find(*_END_STAMPS)
     if start or end:
         return seconds(start) if start else None, seconds(end) if end else None
     if table.find("date") and table.find("time"):

@@ -129,8 +129,8 @@ def differences(summary: Json) -> Table:
 
 def ledger(summary: Json, year: str) -> Table:
     rows = [
-        [flow["term"].replace("_", " "), *_estimate(flow), flow["boundary"], flow["source"]]
-        for flow in summary["balances"][year]["ledger"]
+        [f"{row}. {flow['term'].replace('_', ' ')}", *_estimate(flow), flow["boundary"], flow["source"]]
+        for row, flow in enumerate(summary["balances"][year]["ledger"], 1)
     ]
     return Table(summary["signs"]["ledger"], ["", "Amount", "Uncertainty", "Boundary", "Source"], rows)
 
