@@ -17,7 +17,7 @@ def test_gas_chromatograph_closures_agree_with_gasfluxes(run, data):
     for column, expected, count, tolerance in (
         ("FLUX_LINEAR", theirs["linear.f0"].dropna(), 1316, 1e-4),
         ("FLUX_ROBUST", theirs["robust.linear.f0"].dropna(), 1305, 1e-4),
-        ("FLUX_HMR", theirs["HMR.f0"][chosen], 150, 1e-2),
+        ("FLUX_HMR", theirs["HMR.f0"][chosen], 150, 3e-4),
     ):
         assert len(expected) == count
         assert ours[column][expected.index].tolist() == pytest.approx(expected.tolist(), rel=tolerance)
@@ -32,8 +32,8 @@ def test_gas_chromatograph_closures_agree_with_gasfluxes(run, data):
 def test_egm5_and_li8100_agree_with_goflux(run, data):
     fluxes = run(data / "EGM5.TXT", data / "LI8100.81x").fluxes
     expected = pd.read_csv(data / "expected_goflux.csv")[:3]
-    assert [row["FLUX_LINEAR"] for row in fluxes] == pytest.approx(expected["LM.flux"].tolist(), rel=0.01)
-    assert fluxes[2]["FLUX"] == pytest.approx(expected["HM.flux"][2], rel=0.01)
+    assert [row["FLUX_LINEAR"] for row in fluxes] == pytest.approx(expected["LM.flux"].tolist(), rel=1e-3)
+    assert fluxes[2]["FLUX"] == pytest.approx(expected["HM.flux"][2], rel=1e-3)
     assert "assumed" in fluxes[0]["NOTE"]
     assert "check the sensor" in fluxes[2]["NOTE"]
 

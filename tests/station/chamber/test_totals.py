@@ -90,3 +90,9 @@ def test_an_id_may_be_a_chamber_and_a_misspelt_one_is_pointed_out(run, caplog):
     (day,) = run(text, settings="chambers = { k.control = true, K2.control = true }").means
     assert (day["MEAN"], day["MEAN_SE"], day["CONTROL"]) == (2, 1, 9)
     assert "name K2, but the data do not" in caplog.text
+
+
+def test_a_long_gap_between_visits_is_pointed_out(run):
+    text = "date,ch4_ng_m2_s\n2024-01-01,1\n2024-05-01,1\n2024-05-09,1\n"
+    assert "bridges 121 days" in run(text).printed
+    assert "bridges" not in run(text, settings="totals.start = 2024-05-01").printed

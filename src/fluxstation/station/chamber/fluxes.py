@@ -73,6 +73,8 @@ def _checked(closure: Closure) -> Closure:
     try:
         # Order is judged before the dead band goes, which would hide a time typed with a minus sign.
         check_times(closure.time)
+        if np.sum(closure.time >= closure.dead_band) < 3:
+            raise DataError("fewer than 3 samples are left after the dead band")
         check_times(closure.fitted[0])
         if np.abs(closure.fitted).max() > LARGEST_NUMBER:
             raise DataError("a time or concentration is too large to be real")

@@ -39,21 +39,28 @@ def _plot(flux: Flux) -> str:
         return ""
     time, values = flux.closure.time[known], flux.closure.concentration[known]
     shown = np.zeros(len(time), bool)
-    shown[:: -(-len(time) // MOST_POINTS)] = shown[[int(values.argmin()), int(values.argmax()), -1]] = True
+    shown[:: -(-len(time) // MOST_POINTS)] = True
     smooth = np.linspace(0, time.max(), 13)
     curves: dict[Method, tuple[Floats, Floats]] = {}
     for method, fit in flux.fits.by_method.items() if flux.fits else ():
         at = smooth if fit.kappa else smooth[[0, -1]]
         curves[method] = at, fit.at(at)
-    low, high = float(values.min()), float(values.max())
+    used = time >= flux.closure.dead_band
+    # The air of the point before can be far off the scale of the closure itself.
+    scaled = values[used] if used.sum() >= 3 else values
+    low, high = float(scaled.min()), float(scaled.max())
+
+    shown[(values == low).argmax()] = shown[(values == high).argmax()] = True
+    if flux.fits and flux.closure.dead_band:
+        start = flux.fits.by_method[flux.fits.method].start
+        low, high = min(low, start), max(high, start)
 
     def path(style: str, x: Floats, y: Floats, form: str, width: str = "") -> str:
         across = _LEFT + 4 + (_RIGHT - _LEFT - 4) * x / (time.max() or 1)
-        down = np.clip(_BOTTOM - 8 - (_BOTTOM - _TOP - 12) * (y - low) / (high - low or 1), -50, _BOTTOM + 14)
+        down = np.clip(_BOTTOM - 8 - (_BOTTOM - _TOP - 12) * (y - low) / (high - low or 1), 1, _BOTTOM + 1)
         steps = "".join(form.format(a, b) for a, b in zip(across, down, strict=True))
         return f'<path class="{style}" {width}d="M{steps[1:]}"/>' if steps else ""
 
-    used = time >= flux.closure.dead_band
     dot = f'style="stroke-width:{5 if len(time) < 30 else 2.2}" '
     dots = [
         path(style, time[rows & shown], values[rows & shown], "M{:.0f} {:.1f}h0", dot)

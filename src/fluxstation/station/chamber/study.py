@@ -63,7 +63,7 @@ def study_files(paths: Sequence[Path], settings: Chamber, detection_limit: float
         try:
             totals.append(total_of(each, settings, soil))
         except DataError as error:
-            notes.append(f"No total: {error}.")
+            notes.append(f"No total of {each.gas.upper()}: {error}.")
     if not series:
         notes.append(
             "No plot means or totals: they need fluxes with a date, of a gas and unit that are known."

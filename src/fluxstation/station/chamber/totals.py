@@ -15,6 +15,7 @@ from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, Plot, Totals
 from fluxstation.station.quantities import MOLAR_MASS_G
 
+LONG_GAP_DAYS = 60
 _EPOCH = date(1970, 1, 1)
 MODEL_UNITS = {"n2o": ("ng N2O m-2 s-1", MOLAR_MASS_G["n2o"]), "co2": ("umol m-2 s-1", 1.0)}
 """The unit in which a gas's model is published, and what turns our flux into it."""
@@ -102,6 +103,9 @@ def total_of(series: PlotSeries, settings: Chamber, soil: Soil | None) -> Total:
         total.notes.append(f"The plain mean stands in for {wanted.over_space} on {unmapped} of the days.")
     if beyond := int(max(days[0] - first, 0) + max(last - days[-1], 0)):
         total.notes.append(f"{beyond} days of the period lie before the first visit or after the last.")
+    gaps = np.diff(days)[(days[1:] > first) & (days[:-1] < last)]
+    if (longest := gaps.max(initial=0)) > LONG_GAP_DAYS:
+        total.notes.append(f"The total bridges {longest:.0f} days between two visits.")
     per_day = UNITS[series.gas].kg_ha_day
     weights = {"mean": mean_weights(days, first, last), "lines": line_weights(days, first, last)}
     weights = {name: each for name, each in weights.items() if np.isfinite(each).all()}
