@@ -5,6 +5,7 @@ Those modules import only typer at their top, so that `--help` and the daemon st
 
 import importlib
 import importlib.util
+import io
 import logging
 import os
 import sys
@@ -62,6 +63,9 @@ def build_app() -> typer.Typer:
 
 def main() -> None:
     """Exit with 0 on success, 2 for bad configuration or input, and 1 otherwise."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console that lacks "µ" or "°" is no reason to fail.
+        sys.stdout.reconfigure(errors="replace")
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
     try:
         build_app()(prog_name="fluxstation")
