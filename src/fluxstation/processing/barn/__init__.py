@@ -1,0 +1,1 @@
+"""Emissions of ventilated animal houses."""

@@ -1,0 +1,1 @@
+"""Barn emissions, live and from files."""

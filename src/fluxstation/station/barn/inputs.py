@@ -1,0 +1,81 @@
+"""Telling the kinds of input apart, and reading a station's own."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.processing.barn.series import DAY_NS
+from fluxstation.station.archive.files import SUFFIX
+from fluxstation.station.barn.logs import merged, read_logs
+from fluxstation.station.barn.record import Record, barn_of, record_of
+from fluxstation.station.config.barn_files import BarnFiles
+from fluxstation.station.config.station import Config
+from fluxstation.station.results import Result
+from fluxstation.station.store import Store
+
+MAX_YEARS = 10
+LONGEST_NS = MAX_YEARS * 366 * DAY_NS
+_READ_AT_ONCE_NS = 3 * DAY_NS
+
+
+def stored(store: Store, kind: str, start_ns: int, end_ns: int) -> Iterator[Result]:
+    """A few days at a time, since a year of raw readings would fill a small computer's memory."""
+    for since_ns in range(start_ns, end_ns, _READ_AT_ONCE_NS):
+        yield from store.between(kind, since_ns, min(since_ns + _READ_AT_ONCE_NS, end_ns))
+
+
+def _from_store(config: Config, path: Path) -> Record:
+    with Store(path, read_only=True) as store:
+        if (latest := store.latest("barn")) is None:
+            raise InputError(f"{path}: this store holds nothing from a barn")
+        span = latest.time_ns - LONGEST_NS, latest.time_ns + DAY_NS
+        return record_of(barn_of(config), (r for kind in ("barn", "met") for r in stored(store, kind, *span)))
+
+
+def _from_archive(config: Config, paths: Sequence[Path]) -> Record:
+    from fluxstation.station.replay.plan import make_plan, results_of
+
+    return record_of(barn_of(config), results_of(make_plan(config, paths)))
+
+
+def _fits(files: BarnFiles, path: Path) -> bool:
+    name = path.name.lower()
+    return any(fnmatchcase(each, files.match.lower()) for each in (name, name.removesuffix(".gz")))
+
+
+def _logs_in(path: Path, tables: Sequence[BarnFiles], out: Path) -> list[Path]:
+    """A folder's other files are passed over, and so are the results of an earlier run."""
+    found = [path]
+    if path.is_dir():
+        visible = (
+            each for each in path.rglob("*") if each.is_file() and not each.name.startswith((".", "~$"))
+        )
+        found = sorted(each for each in visible if each.resolve().parent != out.resolve())
+    if fitting := [each for each in found if any(_fits(files, each) for files in tables)]:
+        return fitting
+    if not tables:
+        raise InputError(f"{path}: this is no store or archive, and there is no [[barn.files]] to read it by")
+    patterns = ", ".join(dict.fromkeys(files.match for files in tables))
+    raise InputError(f"{path}: no name here fits a `match` of [[barn.files]]: {patterns}")
+
+
+def read_inputs(config: Config, inputs: Sequence[Path], out: Path) -> Record:
+    """A station's folder stands for its store."""
+    tables, records, archives, logs = barn_of(config).files, [], [], []
+    for path in inputs:
+        store = path / config.storage.store_path.name if path.is_dir() else path
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder")
+        if store.suffix == config.storage.store_path.suffix and store.is_file():
+            records.append(_from_store(config, store))
+        elif path.suffix == SUFFIX or (path.is_dir() and any(path.rglob(f"*{SUFFIX}"))):
+            archives.append(path)
+        else:
+            logs += _logs_in(path, tables, out)
+    if archives:
+        records.append(_from_archive(config, archives))
+    for files in tables:
+        if paths := [path for path in dict.fromkeys(logs) if _fits(files, path)]:
+            records.append(read_logs(config, files, paths))
+    return merged(records)

@@ -1,0 +1,7 @@
+import pytest
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes most of a run's time, and other tests see to it."""
+    monkeypatch.setattr("fluxstation.station.barn.run.write_barn_report", lambda out, study: None)
