@@ -90,6 +90,12 @@ def test_months_without_a_thermometer_are_missing_from_gpp_and_named(budget, tmp
     assert (days["NEE"], days["GPP"]) == (130, 65) and noted(summary, "GPP lacks 1560 of NEE's periods")
 
 
+def test_one_day_has_no_band_rather_than_a_narrow_one(budget, tmp_path):
+    field = meadow(days=1)
+    summary = budget(ameriflux(tmp_path / "in.csv", field.timeline, field.columns()))
+    assert summary["years"]["2021"]["uncertainty"] == {} and noted(summary, "no uncertainty band")
+
+
 def test_a_wrong_clock_is_noticed(budget, tmp_path):
     path = ameriflux(tmp_path / "in.csv", SUMMER.timeline, SUMMER.columns())
     assert noted(budget(path, utc_offset_hours=3.0), "check the position and the UTC offset")

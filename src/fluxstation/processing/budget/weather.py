@@ -23,14 +23,14 @@ class Weather:
     def alike(self, lag: int, wind_within_m_s: float) -> Mask:
         """Whether each period is within 75 µmol PPFD, 3 K and a wind speed of the one `lag` later.
 
-        After Hollinger and Richardson (2005). Unknown wind does not count against a pair.
+        After Hollinger and Richardson (2005). Unknown wind or temperature does not count against a pair.
         """
 
         def change(series: Floats) -> Floats:
             return np.abs(series[lag:] - series[:-lag])
 
         light = change(self.shortwave_w_m2) * PPFD_PER_SHORTWAVE < 75
-        return light & (change(self.temperature_c) < 3) & ~(change(self.wind_m_s) >= wind_within_m_s)
+        return light & ~(change(self.temperature_c) >= 3) & ~(change(self.wind_m_s) >= wind_within_m_s)
 
 
 def vapour_pressure_deficit_hpa(temperature_c: Floats, humidity_percent: Floats) -> Floats:

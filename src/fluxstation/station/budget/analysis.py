@@ -152,8 +152,10 @@ def _at_other_cutoffs(record: Record, nee: Floats) -> Iterator[Floats]:
 
 
 def _note_missing_sources(found: Uncertainty, notes: list[str]) -> None:
+    if found.random is None:
+        notes.append("NEE has no uncertainty band: there are too few like periods on successive days.")
+        return
     for source, lacking in (
-        (found.random, "random error: too few pairs of like periods on successive days (they need TA)"),
         (found.ustar, "the u* threshold: its bootstrap gave no range"),
         (found.cutoff, "the cut-off frequency: it needs FC_SCF, FC_SCF_LOW and FC_SCF_HIGH"),
     ):

@@ -58,8 +58,7 @@ def cumulative_sums(analysis: Analysis, herd: Herd | None) -> dict[str, Sum]:
         return sums
     sums["NEE_PASTURE"] = pasture = _sum(timeline, carbon, herd.pasture_nee, herd.pasture_uncertainty)
     sums["R_CATTLE"] = _sum(timeline, carbon, herd.respiration)
-    if herd.method is not None:
-        assert pasture.below is not None and pasture.above is not None
+    if herd.method is not None and pasture.below is not None and pasture.above is not None:
         rate = herd.respiration_per_lu[herd.method].scaled(1000)
         lu_days = timeline.cumulative(herd.lu_m2 + 0 * herd.pasture_nee) / DAY_S
         respired, error = rate.value * lu_days, rate.uncertainty * lu_days
@@ -71,7 +70,8 @@ def cumulative_sums(analysis: Analysis, herd: Herd | None) -> dict[str, Sum]:
 
 def _sum(timeline: Timeline, kind: FluxKind, rates: Floats, uncertainty: Uncertainty | None = None) -> Sum:
     values, days = timeline.cumulative(rates) * kind.scale, days_of(timeline, ~np.isnan(rates))
-    if uncertainty is None:
+    # Without the random error, a band would claim a precision that is not there.
+    if uncertainty is None or uncertainty.random is None:
         return Sum(kind.sum_unit, values, days)
     below, above = uncertainty.band()
     sources = {
