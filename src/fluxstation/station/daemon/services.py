@@ -41,7 +41,7 @@ class Services:
             jobs["calibration"] = partial(
                 calibrate, self.worker.pipeline, self.acquisition.recorder, self.publisher
             )
-        if "co2" in config.gases:
+        if "co2" in config.gases and config.budget.nightly:
             jobs["budget"] = partial(publish_budget, config, self.publisher)
         if config.barn:
             jobs["barn totals"] = partial(publish_barn_totals, config, self.publisher)
