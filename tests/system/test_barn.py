@@ -73,3 +73,9 @@ def test_the_emission_comes_back_across_a_sampler_reset_and_a_restart(
         assert [
             row["NH3_EMISSION"] for row in rows(tmp_path / "out/hourly.csv", COMPARTMENT="total")
         ] == stored
+
+
+def test_the_demo_prints_an_hour_beside_its_truth(fluxstation):
+    done = fluxstation("demo", "--station", "barn", "--periods", 1)
+    [row] = [line.split() for line in done.stdout.splitlines() if line.startswith("20")]
+    assert list(map(float, row[2::2])) == approx(list(map(float, row[3::2])), rel=0.02)

@@ -176,6 +176,7 @@ def test_wrong_settings_are_named(tmp_path, old, new, message):
     ("old", "new", "message"),
     [
         ("2025-03-01 00:12:00", "noon", "gas.csv, line 4, column 'time'"),
+        ("2025-03-01", "01/03/2025", "day_first = true or false"),
         ("4.5", "4.x", "gas.csv, line 7, column 'NH3'"),
         ("2025-03-01 01:", "2045-03-01 01:", "at most 10 years"),
     ],
@@ -193,3 +194,26 @@ def test_a_missed_point_does_not_shift_the_mean(tmp_path):
     edit(logs / "gas.csv", "01:42:00,west", "01:42:00,")
     run(tmp_path, logs)
     assert (hour(tmp_path, at=1)["POINTS"], hour(tmp_path, at=1)["NH3_EXHAUST"]) == (1, 6.5)
+
+
+def test_rows_of_an_unknown_point_are_named(tmp_path, caplog):
+    logs = write_logs(tmp_path / "logs", 1)
+    edit(logs / "gas.csv", "west", "west.")
+    assert "No settled reading of west." in run(tmp_path, logs)
+    assert "gas.csv, line 8: no compartment has a point 'west.'; 3 such rows" in caplog.text
+
+
+def test_a_herd_record_gives_its_own_compartments_rows(tmp_path, caplog):
+    logs = write_logs(tmp_path / "logs", 1)
+    (logs / "herd.csv").write_text("day,room,hens\n2025-02-01,A,4000\n2025-02-02,B,1\n2025-02-03,,2\n")
+    table = """
+[[barn.files]]
+match = "herd.csv"
+time_column = "day"
+where = { room = "a" }
+compartment = "house"
+animals = { count = "hens" }
+"""
+    run(tmp_path, logs, settings=SETTINGS + table)
+    assert (hour(tmp_path)["ANIMALS"], hour(tmp_path)["ANIMAL_MASS"]) == (4000, 1.9)
+    assert "herd.csv, line 4: no room is given" in caplog.text

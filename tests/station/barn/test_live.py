@@ -1,6 +1,8 @@
 """The daemon's consumer, fed with readings as the pipeline would feed it."""
 
+import asyncio
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from fluxstation.station.barn.live import LiveBarn
 from fluxstation.station.barn.nightly import totals_to_date
 from fluxstation.station.barn.record import record_of
 from fluxstation.station.barn.run import hours_of
+from fluxstation.station.daemon.nightly_barn import publish_barn_totals
 from fluxstation.station.pipeline.readings import thinned
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
@@ -75,7 +78,8 @@ def test_the_night_gives_days_and_years_once(tmp_path):
     hours = [result for result in results if "span" in result.tags]
     with Store(config.storage.store_path) as store:
         store.put(hours)
-        news = totals_to_date(config, NEW_YEAR + 25 * HOUR)
+        news = []
+        asyncio.run(publish_barn_totals(config, SimpleNamespace(submit=news.extend), NEW_YEAR + 25 * HOUR))
         store.put(news)
     assert totals_to_date(config, NEW_YEAR + 25 * HOUR) == []
     house = {(r.tags["span"], r.time_ns): r.fields for r in news if r.tags["compartment"] == "house"}

@@ -21,6 +21,14 @@ from fluxstation.station.quantities import QUANTITIES, from_si, measure_of, to_s
 MAX_READINGS = 20_000_000
 
 
+def _rows(config: Config, files: BarnFiles, names: list[str], path: Path) -> Rows:
+    try:
+        return read_rows(path, files, names, config.site.utc_offset_hours)
+    except InputError as error:
+        hint = " (day_first = true or false in [[barn.files]])" * ("may come first" in str(error))
+        raise InputError(f"{error}{hint}") from None
+
+
 def _gas_fields(config: Config, files: BarnFiles, rows: Rows) -> dict[str, Floats]:
     """As the station would publish them. A density is taken to be at the barn's standard conditions."""
     fields = {}
@@ -98,7 +106,7 @@ def read_logs(config: Config, files: BarnFiles, paths: Sequence[Path]) -> Record
     names = [files.point] if files.point else list(files.points) or barn_of(config).points
     records, readings = [], []
     for path in paths:
-        rows = read_rows(path, files, names, config.site.utc_offset_hours)
+        rows = _rows(config, files, names, path)
         signals = {
             name: Series.of(rows.times_ns, rows.numbers[each.column] * each.scale + each.offset).thinned(
                 MOST_A_MINUTE

@@ -1,5 +1,6 @@
 """The dated rows of one file that a `[[barn.files]]` table describes."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,8 @@ from fluxstation.processing.barn.series import Floats, Times
 from fluxstation.processing.barn.settling import NO_POINT
 from fluxstation.station.config.barn_files import BarnFiles
 from fluxstation.station.results import NS_PER_S
+
+log = logging.getLogger(__name__)
 
 Key = str | int
 
@@ -51,9 +54,25 @@ def _wanted(files: BarnFiles) -> tuple[str, ...]:
 
 
 def _is_chosen(table: TextTable, column: str, value: float | str) -> NDArray[np.bool_]:
+    if blank := [
+        line for line, text in zip(table.lines, table.texts(column), strict=True) if is_missing(text)
+    ]:
+        log.warning(
+            "%s, line %d: no %s is given; %d such rows are not used", table.path, blank[0], column, len(blank)
+        )
     if isinstance(value, str):
         return np.array([text.casefold() == value.casefold() for text in table.texts(column)])
     return np.asarray(table.numbers(column) == value)
+
+
+def _named_points(table: TextTable, column: Key, names: list[str]) -> NDArray[np.int64]:
+    places, texts = {name.casefold(): place for place, name in enumerate(names)}, table.texts(column)
+    points = np.array([places.get(text.casefold(), NO_POINT) for text in texts])
+    if strangers := [row for row, text in enumerate(texts) if text and points[row] == NO_POINT]:
+        first = strangers[0]
+        message = "%s, line %d: no compartment has a point %r; %d such rows are not used"
+        log.warning(message, table.path, table.lines[first], texts[first], len(strangers))
+    return points
 
 
 def _from_table(path: Path, files: BarnFiles, names: list[str], zone_hours: float) -> Rows:
@@ -68,8 +87,7 @@ def _from_table(path: Path, files: BarnFiles, names: list[str], zone_hours: floa
             raise InputError(f"{path}, line {table.lines[row]}, column {date!r}: {stamp!r} is not a time")
     points = np.zeros(len(table), np.int64)
     if files.valve_column and not files.points:
-        places = {name.casefold(): place for place, name in enumerate(names)}
-        points = np.array([places.get(text.casefold(), NO_POINT) for text in table.texts(files.valve_column)])
+        points = _named_points(table, files.valve_column, names)
     chosen = np.ones(len(table), np.bool_)
     for column, value in files.where.items():
         chosen &= _is_chosen(table, column, value)

@@ -1,11 +1,20 @@
 """`fluxstation demo`."""
 
+from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 
+class Station(StrEnum):
+    PASTURE = "pasture"
+    BARN = "barn"
+
+
 def command(
+    station: Annotated[
+        Station, typer.Option(help="A flux tower on a pasture, or a hen house whose periods are hours.")
+    ] = Station.PASTURE,
     periods: Annotated[
         int | None,
         typer.Option(metavar="N", min=1, max=20_000, help="Stop once N periods are delivered."),
@@ -21,8 +30,9 @@ def command(
 
     Without --periods it runs through the past day at speed, then goes on in real time.
     """
+    from fluxstation.station.demo.barn import BARN
     from fluxstation.station.demo.run import run_demo
     from fluxstation.station.demo.tower import TOWER
     from fluxstation.station.tasks import serve
 
-    serve(run_demo(TOWER, periods, mqtt, influx))
+    serve(run_demo(BARN if station == Station.BARN else TOWER, periods, mqtt, influx))

@@ -27,4 +27,8 @@ def consumers_for(config: Config) -> list[Consumer]:
         from fluxstation.station.chamber.live import LiveChambers
 
         consumers.append(LiveChambers(config))
+    if config.barn:
+        from fluxstation.station.barn.live import LiveBarn
+
+        consumers.append(LiveBarn(config))
     return consumers

@@ -100,7 +100,7 @@ class BarnAir:
                 volume_m3_h = np.nan_to_num(co2_production_m3_h(animals, herd, times_ns + zone_ns, inside_c))
                 return np.asarray(volume_m3_h * standard_of(self._barn).mol_m3 * MOLAR_MASS_G[gas])
         rates = CHAINED_MG_ANIMAL_DAY if compartment.after else HOUSE_MG_ANIMAL_DAY | {"co2": 80_000.0}
-        return hens * rates[gas] / 24_000 * self._daily(times_s, 0.15)
+        return np.asarray(hens * rates[gas] / 24_000 * self._daily(times_s, 0.15))
 
     def _added(self, name: str, gas: str, times_s: Floats) -> Floats:
         if gas == "h2o":

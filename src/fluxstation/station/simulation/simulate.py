@@ -10,6 +10,7 @@ from pathlib import Path
 from fluxstation.station.config.station import load_config
 from fluxstation.station.file_replay import index_files, periods_from_files
 from fluxstation.station.results import NS_PER_S
+from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import SiteAir
 from fluxstation.station.simulation.recorded_air import RecordedAir
 from fluxstation.station.simulation.rig import can_stand_at, play_in_real_time, plugged_in
@@ -18,7 +19,7 @@ from fluxstation.station.simulation.synthetic_air import SyntheticAir
 
 def simulate(config_path: Path, sources: Sequence[Path]) -> None:
     config = load_config(config_path)
-    air: SiteAir = SyntheticAir(config)
+    air: SiteAir = BarnAir(config) if config.barn else SyntheticAir(config)
     end_s = float("inf")
     if sources:
         index = index_files(config, sources)
