@@ -16,8 +16,10 @@ from fluxstation.station.simulation.cable import Cable
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 
 REAL_STEP_S = 0.005
-ANSWER_STEP_S = 0.05
+ANSWER_STEP_NS = 50_000_000
 _SETTLE_TIMEOUT_S = 60.0
+_SPINS = 20
+_NAP_S = 0.001
 
 
 def can_stand_at(port: str) -> bool:
@@ -73,23 +75,37 @@ async def play_in_step(
         for name, cable in cables.items():
             cable.follow_faults(clock.true_ns / NS_PER_S)
             await _hear_out(cable, links[name], clock)
-        step_s = ANSWER_STEP_S if any(link.awaits_answer for link in links.values()) else burst_s
-        end_ns = min(clock.true_ns + round(step_s * NS_PER_S), until_ns)
-        if not all(link.only_listens for link in links.values()):
-            end_ns = clock.next_due_ns(end_ns)
-        bursts = [
-            (burst, name) for name, cable in cables.items() if (burst := cable.arrived_by(end_ns / NS_PER_S))
-        ]
-        for (time_s, data), name in sorted(bursts):
-            # Unix seconds in a float are good to a quarter of a microsecond.
-            clock.advance_to(min(round(time_s * 1e6) * 1000, end_ns))
-            await _deliver(data, cables[name], links[name])
-        clock.advance_to(end_ns)
+        end_ns = min(clock.true_ns + round(burst_s * NS_PER_S), until_ns)
+        talking = [name for name in cables if not links[name].only_listens]
+        # Streams are fetched ahead, so that another instrument's dialogue does not cut them into crumbs.
+        coming = _bursts(cables, [name for name in cables if name not in talking], end_ns)
+        while clock.true_ns < end_ns:
+            step_ns = clock.next_due_ns(end_ns) if talking else end_ns
+            if any(links[name].awaits_answer for name in talking):
+                step_ns = min(step_ns, clock.true_ns + ANSWER_STEP_NS)
+            coming = sorted(coming + _bursts(cables, talking, step_ns))
+            while coming and coming[0][0] <= step_ns:
+                time_ns, name, data = coming.pop(0)
+                clock.advance_to(time_ns)
+                await _deliver(data, cables[name], links[name])
+            clock.advance_to(step_ns)
+            for name in talking:
+                await _hear_out(cables[name], links[name], clock)
+
+
+def _bursts(cables: Mapping[str, Cable], names: list[str], until_ns: int) -> list[tuple[int, str, bytes]]:
+    # Unix seconds in a float are good to a quarter of a microsecond.
+    return [
+        (min(round(burst.time_s * 1e6) * 1000, until_ns), name, burst.data)
+        for name in names
+        if (burst := cables[name].arrived_by(until_ns / NS_PER_S))
+    ]
 
 
 async def _hear_out(cable: Cable, link: Link, clock: VirtualClock) -> None:
     def done() -> bool:
-        cable.listen(clock.true_ns / NS_PER_S)
+        if not link.connected or cable.heard_bytes < link.sent_bytes:
+            cable.listen(clock.true_ns / NS_PER_S)
         if not link.connected:
             cable.heard_bytes = link.sent_bytes
             return link.settled
@@ -112,8 +128,10 @@ async def _deliver(data: bytes, cable: Cable, link: Link) -> None:
 
 
 async def _until(done: Callable[[], bool], link: Link) -> None:
-    deadline_s = time.monotonic() + _SETTLE_TIMEOUT_S
+    deadline_s, turns = time.monotonic() + _SETTLE_TIMEOUT_S, 0
     while not done():
         if time.monotonic() > deadline_s:
             raise TimeoutError(f"{link.name}: the daemon does not keep step with the simulator")
-        await asyncio.sleep(0)
+        # While a thread opens or closes the port, spinning would only keep the interpreter from it.
+        turns += 1
+        await asyncio.sleep(0 if turns < _SPINS else _NAP_S)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import sys
 from pathlib import Path
 
@@ -27,6 +28,8 @@ class Terminal:
         self._device_end, self._host_end = os.openpty()
         tty.setraw(self._host_end)
         os.set_blocking(self._device_end, False)
+        self._handed_over = select.poll()
+        self._handed_over.register(self._host_end, select.POLLIN)
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.unlink(missing_ok=True)
@@ -46,9 +49,12 @@ class Terminal:
     def write(self, data: bytes) -> int:
         """How many bytes there was room for."""
         try:
-            return os.write(self._device_end, data)
+            count = os.write(self._device_end, data)
         except BlockingIOError:
             return 0
+        # Linux hands the bytes over in a kernel thread. A poll waits for that, so the host need not spin.
+        self._handed_over.poll(0)
+        return count
 
     def close(self) -> None:
         for path in self._paths:
