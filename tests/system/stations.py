@@ -16,6 +16,7 @@ from fluxstation.station.replay.plan import make_plan, results_of
 from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.rig import play_in_step, plugged_in
 from fluxstation.station.simulation.virtual_clock import VirtualClock
+from fluxstation.station.store import Store
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
@@ -92,6 +93,25 @@ async def simulated(config, start_ns=NOON, *, air=None, conditions=None, clock=N
     with plugged_in(config, air or SyntheticAir(config), clock.true_ns / SECOND, conditions) as cables:
         async with running(config, clock) as daemon:
             yield Station(config, clock, cables, daemon)
+
+
+def stored(config, kind="flux"):
+    with Store(config.storage.store_path, read_only=True) as store:
+        return store.between(kind)
+
+
+def minutes(results):
+    return [(result.time_ns - NOON) // MINUTE for result in results]
+
+
+def assert_replays_alike(config, kinds=("flux", "health")):
+    """Every stored value is that of a clean replay, and the store lacks nothing that has closed."""
+    again = replayed(config)
+    for kind in kinds:
+        kept = stored(config, kind)
+        assert kept
+        closed = [each for each in again if each.kind == kind and each.time_ns <= kept[-1].time_ns]
+        assert kept == sorted(closed, key=lambda each: (each.time_ns, sorted(each.tags.items())))
 
 
 def replayed(config, kind=None, jobs=1):

@@ -12,25 +12,19 @@ from fluxstation.station.replay.archive import piece_results, pieces
 from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.virtual_clock import VirtualClock
-from fluxstation.station.store import Store
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, replayed, simulated, station_config
-
-
-def stored(config, kind="flux"):
-    with Store(config.storage.store_path, read_only=True) as store:
-        return store.between(kind)
-
-
-def minutes(results):
-    return [(result.time_ns - NOON) // MINUTE for result in results]
-
-
-def assert_replays_alike(config):
-    for kind in ("flux", "health"):
-        again = {(each.time_ns, *each.tags.values()): each for each in replayed(config, kind)}
-        kept = stored(config, kind)
-        assert kept
-        assert kept == [again[each.time_ns, *each.tags.values()] for each in kept]
+from tests.system.stations import (
+    MINUTE,
+    NOON,
+    SECOND,
+    TOWER,
+    assert_replays_alike,
+    eventually,
+    minutes,
+    replayed,
+    simulated,
+    station_config,
+    stored,
+)
 
 
 def assert_true_to_the_air(config, result):

@@ -6,6 +6,7 @@ import glob
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -14,6 +15,7 @@ import serial
 import serial_asyncio_fast
 
 from fluxstation.drivers.protocol import Line
+from fluxstation.drivers.threads import start_thread
 
 OPEN_TIMEOUT_S = 10.0
 
@@ -25,6 +27,9 @@ _ADVICE = {
     errno.EBUSY: "another program has the port open",
     errno.EISDIR: "this is a folder, not a port",
 }
+
+_hanging: set[str] = set()
+"""Ports that a thread is still trying to open. No second one tries, or they would pile up."""
 
 
 class PortError(Exception):
@@ -103,6 +108,24 @@ def _open_serial(name: str, line: Line) -> serial.Serial:
     return port
 
 
+async def _opened(name: str, line: Line) -> serial.Serial:
+    if name in _hanging:
+        raise TimeoutError
+    attempt = start_thread(_open_serial, name, line)
+
+    def give_up(late: Future[serial.Serial]) -> None:
+        if not late.exception():
+            late.result().close()
+        _hanging.discard(name)
+
+    try:
+        return await asyncio.wrap_future(attempt)
+    except asyncio.CancelledError:
+        _hanging.add(name)
+        attempt.add_done_callback(give_up)
+        raise
+
+
 async def open_port(name: str, line: Line, on_data: Callable[[bytes], None]) -> Port:
     """Open a port, with RTS and DTR high, which some instruments need to power their line drivers."""
     loop = asyncio.get_running_loop()
@@ -112,7 +135,7 @@ async def open_port(name: str, line: Line, on_data: Callable[[bytes], None]) -> 
             if address := socket_address(name):
                 await loop.create_connection(lambda: port, *address)
             else:
-                device = await asyncio.to_thread(_open_serial, name, line)
+                device = await _opened(name, line)
                 transport, _ = await serial_asyncio_fast.connection_for_serial(loop, lambda: port, device)
                 port.connection_made(transport)
     except TimeoutError:

@@ -51,7 +51,7 @@ class Row:
         plain = {name: _plain(value) for name, value in result.fields.items()}
         fields = {name: value for name, value in plain.items() if value is not None}
         key = _key(result.kind, result.time_ns, result.tags)
-        return cls(*key, json.dumps(fields, separators=(",", ":")), os.urandom(8).hex())
+        return cls(*key, json.dumps(fields, separators=(",", ":")), _new_id())
 
     @property
     def key(self) -> Key:
@@ -67,6 +67,10 @@ class Row:
         if names is not None:
             fields = {name: fields[name] for name in names if name in fields}
         return Result(self.kind, self.time_ns, fields, json.loads(self.tags))
+
+
+def _new_id() -> str:
+    return os.urandom(8).hex()
 
 
 def _plain(value: Any) -> Value | None:
@@ -101,7 +105,8 @@ def _insert(connection: sqlite3.Connection, row: Row) -> Row | None:
         if json.loads(earlier.fields) == json.loads(row.fields):
             return None
         connection.execute(f"INSERT INTO revisions SELECT {_COLUMNS} FROM results WHERE {_KEY}", row.key)
-        row = replace(row, revised=True)
+        # A new id, since the row may have gone out before it was known to be a revision.
+        row = replace(row, revised=True, id=_new_id())
     state = "local" if row.kind in LOCAL_KINDS else "pending"
     values = (*row.key, row.fields, row.id, row.revised, row.checksum, state)
     connection.execute(f"REPLACE INTO results ({_COLUMNS}, state) VALUES (?, ?, ?, ?, ?, ?, ?, ?)", values)
@@ -192,6 +197,13 @@ class Store:
         if self.get_note(key) != value:
             statement = "REPLACE INTO notes VALUES (?, ?)"
             self._file.write(lambda connection: connection.execute(statement, (key, value)))
+
+    def swap_note(self, key: str, expected: str, value: str) -> bool:
+        """Change a note only if it reads as expected, which it does not once the file has been replaced."""
+        statement = "UPDATE notes SET value = ? WHERE key = ? AND value = ?"
+        return self._file.write(
+            lambda connection: connection.execute(statement, (value, key, expected)).rowcount > 0
+        )
 
     def commit(self, rows: Sequence[Row], outcomes: Mapping[str, str | None]) -> list[Row]:
         """In one transaction, add rows and note by id which were delivered (None) or refused (the reason).

@@ -74,6 +74,7 @@ class StoreFile:
         self._read_only = read_only
         self._lock = threading.RLock()
         self._writer: sqlite3.Connection | None = None
+        self._inode = 0
         self._generation = 0
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
@@ -90,6 +91,8 @@ class StoreFile:
             with self._lock:
                 if self.closed or self._read_only:
                     raise OSError("it is not open for writing")
+                if self._writer and not self._in_place():
+                    self._close_writer()
                 connection = self._writer = self._writer or self._open_writer()
                 try:
                     with connection:
@@ -107,6 +110,13 @@ class StoreFile:
         with self._lock:
             self.closed = True
             self._close_writer()
+
+    def _in_place(self) -> bool:
+        """False if somebody has removed or replaced the file. Commits to it would then go nowhere."""
+        try:
+            return self.path.stat().st_ino == self._inode
+        except FileNotFoundError:
+            return False
 
     def _surviving_damage(self, attempt: Callable[[], T]) -> T:
         generation = self._generation
@@ -194,6 +204,7 @@ class StoreFile:
         try:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
+            self._inode = self.path.stat().st_ino
             if blank:
                 connection.executescript(SCHEMA)
             elif self.path.stat().st_size < CHECKED_AT_OPENING_BYTES:

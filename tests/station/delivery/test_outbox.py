@@ -84,10 +84,15 @@ def test_an_earlier_revision_is_not_sent_after_one_that_waits_for_the_disk(store
     store.failing = True
     add(outbox, flux(1, FC=2.0), Result("summary", 1, {"A": 1}))
     (row,) = outbox.take(10, ())
-    assert (row.result(), row.revised) == (flux(1, FC=2.0), True)
+    assert (row.result(), row.revised) == (flux(1, FC=2.0), False)
     outbox.settle({row.id: None}, ())
     assert outbox.take(10, ()) == []
     store.failing = False
+    outbox.flush(60)
+    # Only now is it known to replace another, and may wipe the old point's fields.
+    (row,) = outbox.take(10, ())
+    assert (row.result(), row.revised) == (flux(1, FC=2.0), True)
+    outbox.settle({row.id: None}, ())
     outbox.flush(60)
     assert (outbox.take(10, ()), outbox.backlog(), outbox.unsaved) == ([], 0, 0)
     assert store.revisions("flux", flux(1).time_ns) == [flux(1, FC=1.0)]

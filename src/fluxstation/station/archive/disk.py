@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from fluxstation.station.archive.files import SUFFIX
+from fluxstation.station.archive.files import UNDATED, named_position, paths_in
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +55,11 @@ class Disk:
             self._changed.notify_all()
             return True
 
-    def wait_durable(self, end_serial: int, timeout_s: float) -> None:
-        """Return once the entries before `end_serial` would survive a power cut, or cannot be made to."""
+    def wait_durable(self, end_serial: int, timeout_s: float) -> bool:
+        """Whether the entries before `end_serial` would survive a power cut. Waits only for a sound disk."""
         with self._changed:
             self._changed.wait_for(lambda: self._durable_serial >= end_serial or self.error, timeout_s)
+            return self._durable_serial >= end_serial
 
     def close(self, timeout_s: float = 10.0) -> None:
         with self._changed:
@@ -88,11 +89,7 @@ class Disk:
             delete_old_days(path.parent, self._keep_days)
         path.parent.mkdir(parents=True, exist_ok=True)
         data = b"".join(block.data for block in blocks)
-        # A block torn by a failure stays in the file. Readers pass over it to its second copy.
-        with path.open("ab") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        _append(path, data)
         if is_new:
             for folder in (path.parent, self.folder, self.folder.parent):
                 _sync_folder(folder)
@@ -117,6 +114,20 @@ class Disk:
             self._changed.wait_for(lambda: self._closing, RETRY_S)
 
 
+def _append(path: Path, data: bytes) -> None:
+    """All or nothing. Otherwise each attempt on a full disk would fill what was freed with the same bytes."""
+    with path.open("ab", buffering=0) as file:
+        size, rest = file.tell(), memoryview(data)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+            os.fsync(file.fileno())
+        except OSError:
+            with suppress(OSError):
+                file.truncate(size)
+            raise
+
+
 def _sync_folder(folder: Path) -> None:
     """Make a new name durable. Windows cannot open a folder, and does not need to."""
     with suppress(OSError):
@@ -130,12 +141,16 @@ def _sync_folder(folder: Path) -> None:
 def delete_old_days(today: Path, keep_days: int) -> None:
     """Keep the day being written and `keep_days` recorded days before it.
 
-    Days are counted, not dated, so that a clock that jumps ahead cannot empty the archive.
+    Days are counted in the order of their writing, so that a wrong clock cannot empty the archive.
     """
-    days = sorted(day for day in today.parent.glob("????-??-??") if day != today)
-    for day in days[:-keep_days]:
-        with suppress(OSError):
-            for path in day.glob(f"*{SUFFIX}"):
+    paths = paths_in(today.parent)
+    ends = {path.parent: named_position(path) for path in paths if path.parent.match("????-??-??")}
+    old = sorted(ends.keys() - {today}, key=ends.__getitem__)[:-keep_days]
+    for path in paths if old else ():
+        if path.parent in old or (path.parent.name == UNDATED and named_position(path) < ends[old[-1]]):
+            with suppress(OSError):
                 path.unlink()
+    for day in old:
+        with suppress(OSError):
             day.rmdir()
             log.info("deleted the raw data of %s, as keep_raw_days asks", day.name)

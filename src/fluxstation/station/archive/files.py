@@ -15,6 +15,7 @@ from fluxstation.station.archive.state import state_set_by
 log = logging.getLogger(__name__)
 
 SUFFIX = ".fsa"
+UNDATED = "undated"
 MAX_FILE_BYTES = 256_000_000
 _FIRST_READ_BYTES = 65_536
 _NAME = re.compile(r"run(\d+)-(\d+)")
@@ -24,7 +25,7 @@ def file_name(head: Head) -> Path:
     """The place, within the archive's folder, of the file that starts with this block."""
     name = f"run{head.run:06d}-{head.serial:012d}{SUFFIX}"
     if not head.dated:
-        return Path("undated", name)
+        return Path(UNDATED, name)
     start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=head.time_ns // 1000)
     return Path(f"{start:%Y-%m-%d}", f"{start:%H%M%S}Z-{name}")
 
@@ -165,9 +166,12 @@ def read_tail(folder: Path) -> Tail:
     for path in reversed(paths):
         state: dict[str, str] = {}
         time_ns = 0
-        for block in blocks_in(path):
-            state |= state_set_by(block)
-            time_ns = block.head.time_ns if block.head.dated else 0
+        try:
+            for block in blocks_in(path):
+                state |= state_set_by(block)
+                time_ns = block.head.time_ns if block.head.dated else 0
+        except OSError as error:
+            log.warning("%s: %s; skipped", path, error.strerror)
         if state:
             return Tail(run, time_ns, state)
     return Tail(run)

@@ -4,6 +4,7 @@ import json
 import threading
 from collections import deque
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from fluxstation.station.archive.blocks import TICK_NS, Block, Entry, Head, Kind, Position, pack
@@ -72,6 +73,10 @@ class Recorder:
             self._bytes += len(data) + _ENTRY_BYTES
             self._last_entry_ns = now_ns
 
+    def together(self) -> AbstractContextManager[object]:
+        """While this is held, no other thread cuts a block."""
+        return self._lock
+
     def set_state(self, changes: Mapping[str, str]) -> None:
         with self._lock:
             self.add(Kind.STATE, data=json.dumps(changes, separators=(",", ":")).encode())
@@ -106,11 +111,13 @@ class Recorder:
         parts = (block.split(taken)[1] for block in blocks)
         return [part for part in parts if part]
 
-    def make_durable(self, timeout_s: float) -> None:
+    def make_durable(self, timeout_s: float, until: Position | None = None) -> bool:
+        """Wait for all before a position, or all there is, to reach the disk. Tells whether it has."""
         with self._lock:
-            self._seal()
-            serial = self._serial
-        self.disk.wait_durable(serial, timeout_s)
+            serial = (until or self.position).serial
+            if serial > self._serial:
+                self._seal()
+        return self.disk.wait_durable(serial, timeout_s)
 
     def close(self) -> None:
         with self._lock:

@@ -1,26 +1,28 @@
 """The daemon. Ports are open and archiving before anything heavy is even imported."""
 
 import asyncio
-import importlib
 import json
 import logging
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fluxstation import __version__
 from fluxstation.drivers.errors import InputError
+from fluxstation.drivers.threads import in_own_thread
 from fluxstation.station.archive import state
 from fluxstation.station.archive.disk import Disk
 from fluxstation.station.archive.files import Tail, read_tail
 from fluxstation.station.archive.recorder import Recorder
-from fluxstation.station.clock import Clock
+from fluxstation.station.clock import EARLIEST_NS, Clock
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.link import Link
 from fluxstation.station.daemon.lock import sole_use_of
+from fluxstation.station.daemon.logs import logging_aside
 from fluxstation.station.daemon.timekeeper import Timekeeper
+from fluxstation.station.results import NS_PER_S
 from fluxstation.station.tasks import cancel, until_one_ends
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-TAIL_WAIT_S = 30.0
+DISK_WAIT_S = 30.0
 SWITCH_INTERVAL_S = 0.001
 
 
@@ -51,13 +53,38 @@ class Daemon:
     failure: asyncio.Future[None]
 
 
-async def _tail(config: Config) -> Tail:
-    folder = config.storage.archive_folder
+def _claim(config: Config, claims: ExitStack) -> Tail:
+    claims.enter_context(sole_use_of(config.storage.folder))
+    return read_tail(config.storage.archive_folder)
+
+
+async def _recorder(config: Config, clock: Clock, claims: ExitStack) -> tuple[Recorder, Tail]:
+    storage = config.storage
     try:
-        return await asyncio.wait_for(asyncio.to_thread(read_tail, folder), TAIL_WAIT_S)
+        async with asyncio.timeout(DISK_WAIT_S):
+            tail = await in_own_thread(_claim, config, claims)
     except OSError as error:
-        log.error("cannot read the archive in %s: %s", folder, error.strerror or "the disk does not answer")
-        return Tail()
+        cause = error.strerror or "the disk does not answer"
+        log.error("cannot read the archive in %s: %s", storage.archive_folder, cause)
+        # Runs must sort in their order. There cannot have been more of them than seconds.
+        tail = Tail(max(clock.monotonic_ns() + clock.offset_ns() - EARLIEST_NS, 0) // NS_PER_S % 2**31)
+    standing = tail.state | {state.CONFIG: config.text, state.SOFTWARE: __version__}
+    standing[state.ATTACHMENTS] = json.dumps(config.attachments)
+    return Recorder(Disk(storage.archive_folder, storage.keep_raw_days), clock, tail.run + 1, standing), tail
+
+
+def _links(config: Config, recorder: Recorder, clock: Clock) -> dict[str, Link]:
+    """Reads the files that hold secrets."""
+    return {name: Link(config, name, recorder, clock) for name in config.wired}
+
+
+def _services(acquisition: Acquisition) -> "Services":
+    from fluxstation.station.kernel_cache import forgive_cache_faults
+
+    forgive_cache_faults()
+    from fluxstation.station.daemon.services import Services
+
+    return Services(acquisition)
 
 
 @asynccontextmanager
@@ -67,29 +94,24 @@ async def running(config: Config, clock: Clock) -> AsyncIterator[Daemon]:
         raise InputError('no instrument has a port: add a line such as port = "/dev/ttyUSB0" to each')
     # How long a busy worker may keep the interpreter from stamping bytes that have arrived.
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    with sole_use_of(config.storage.folder):
-        tail = await _tail(config)
-        standing = tail.state | {state.CONFIG: config.text, state.SOFTWARE: __version__}
-        standing[state.ATTACHMENTS] = json.dumps(config.attachments)
-        disk = Disk(config.storage.archive_folder, config.storage.keep_raw_days)
-        recorder = Recorder(disk, clock, tail.run + 1, standing)
-        timekeeper = Timekeeper(recorder, clock, config.clock.require_sync, tail.time_ns)
-        tasks: list[asyncio.Future[None]] = []
-        try:
-            links = {name: Link(config, name, recorder, clock) for name in config.wired}
-            tasks += [asyncio.ensure_future(link.run()) for link in links.values()]
-            acquisition = Acquisition(config, clock, recorder, links)
-            module = await asyncio.to_thread(importlib.import_module, "fluxstation.station.daemon.services")
-            services = await asyncio.to_thread(module.Services, acquisition)
-            tasks.append(asyncio.ensure_future(until_one_ends(*tasks, services.run())))
-            yield Daemon(acquisition, services, tasks[-1])
-        finally:
-            timekeeper.stop()
-            await cancel(*tasks)
-            await asyncio.to_thread(recorder.close)
+    async with AsyncExitStack() as stack:
+        recorder, tail = await _recorder(config, clock, stack.enter_context(ExitStack()))
+        stack.push_async_callback(in_own_thread, recorder.close)
+        links = await in_own_thread(_links, config, recorder, clock)
+        # They are stopped in this order, so that the services see all that was recorded.
+        tasks: list[asyncio.Future[None]] = [asyncio.ensure_future(link.run()) for link in links.values()]
+        stack.push_async_callback(lambda: cancel(*tasks))
+        stack.callback(Timekeeper(recorder, clock, config.clock.require_sync, tail.time_ns).stop)
+        acquisition = Acquisition(config, clock, recorder, links)
+        services = await in_own_thread(_services, acquisition)
+        tasks.append(asyncio.ensure_future(services.run()))
+        failure = asyncio.ensure_future(until_one_ends(*map(asyncio.shield, tasks)))
+        stack.push_async_callback(cancel, failure)
+        yield Daemon(acquisition, services, failure)
 
 
 async def run_daemon(config: Config, clock: Clock) -> None:
-    async with running(config, clock) as daemon:
-        log.info("%s is running; data go to %s", config.site.id, config.storage.folder)
-        await asyncio.shield(daemon.failure)
+    with logging_aside():
+        async with running(config, clock) as daemon:
+            log.info("%s is running; data go to %s", config.site.id, config.storage.folder)
+            await asyncio.shield(daemon.failure)

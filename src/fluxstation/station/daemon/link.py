@@ -8,6 +8,7 @@ import json
 import logging
 from collections.abc import Callable
 from dataclasses import asdict
+from traceback import walk_tb
 
 from fluxstation.drivers.protocol import Decoder, Dialogue, DialogueError, Send, SetBaud, Wait
 from fluxstation.drivers.records import Record
@@ -22,6 +23,14 @@ from fluxstation.station.results import NS_PER_S
 log = logging.getLogger(__name__)
 
 RETRY_S = (1, 2, 5, 10)
+MAX_BYTES_A_SECOND = 1_000_000
+"""More than any serial line carries. A socket could otherwise fill the disk in an hour."""
+
+
+def _driver_failed(error: Exception) -> str:
+    """Says where, but not with what text, which might quote a command that holds a secret."""
+    *_, (frame, line) = walk_tb(error.__traceback__)
+    return f"the driver failed with {type(error).__name__} in {frame.f_globals['__name__']}, line {line}"
 
 
 class Link:
@@ -51,6 +60,8 @@ class Link:
         self._wait: Wait | None = None
         self._timers: dict[str, Timer] = {}
         self._alive_ns = 0
+        self._heard_ns = 0
+        self._bytes_this_second = 0
 
     async def run(self) -> None:
         """Keep the instrument connected, for ever."""
@@ -59,6 +70,8 @@ class Link:
                 cause = await self._connection()
             except PortError as error:
                 cause = str(error)
+            except Exception as error:
+                cause = _driver_failed(error)
             if cause != self.problem:
                 log.warning("%s: %s (trying again until it works)", self.name, cause)
             self.problem = cause
@@ -119,13 +132,22 @@ class Link:
         except DialogueError as error:
             self._end(str(error))
         except Exception as error:
-            log.exception("%s: the driver failed", self.name)
-            self._end(f"the driver failed: {error!r}")
+            self._end(_driver_failed(error))
 
     def _received(self, data: bytes) -> None:
-        self._recorder.add(Kind.RECEIVED, self.name, data)
-        self.received_bytes += len(data)
-        self._guarded(lambda: self._understand(data))
+        # What the decoder remembers of these bytes must reach the disk with them, or a logger's
+        # records would be collected twice after a power cut.
+        with self._recorder.together():
+            self._recorder.add(Kind.RECEIVED, self.name, data)
+            self.received_bytes += len(data)
+            self._guarded(lambda: self._understand(data))
+        now_ns = self._clock.monotonic_ns()
+        if now_ns // NS_PER_S != self._heard_ns // NS_PER_S:
+            self._bytes_this_second = 0
+        self._heard_ns = now_ns
+        self._bytes_this_second += len(data)
+        if self._bytes_this_second > MAX_BYTES_A_SECOND:
+            self._end(f"it sends over {MAX_BYTES_A_SECOND:,} bytes a second; is this the right address?")
 
     def _understand(self, data: bytes) -> None:
         records = self._decoder.feed(data)
@@ -173,9 +195,10 @@ class Link:
 
     def _send(self, port: Port, step: Send) -> None:
         archived = step.data if step.archived is None else step.archived
-        self._recorder.add(Kind.SENT, self.name, archived)
-        self._decoder.sent(archived)
-        self._archive_memory()
+        with self._recorder.together():
+            self._recorder.add(Kind.SENT, self.name, archived)
+            self._decoder.sent(archived)
+            self._archive_memory()
         self.sent_bytes += len(step.data)
         port.write(step.data)
 
@@ -183,7 +206,7 @@ class Link:
         left_s = self._silence_s - (self._clock.monotonic_ns() - self._alive_ns) / NS_PER_S
         if left_s > 0.001:
             self._timers["silence"] = self._clock.call_later(left_s, self._check_silence)
-        elif self._decoder.discarded_bytes:
+        elif self._heard_ns - self._alive_ns > self._silence_s / 2 * NS_PER_S:
             self._end(f"bytes arrive but no record; are the model and {self._setup.line.baud} baud right?")
         else:
             self._end(f"silent for {self._silence_s:g} s; check its power and cable")

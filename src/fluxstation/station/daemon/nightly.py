@@ -5,6 +5,7 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 
+from fluxstation.drivers.threads import in_own_thread
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.jobs import JobError
 from fluxstation.station.daemon.worker import Worker
@@ -30,14 +31,14 @@ async def every_night(config: Config, worker: Worker, store: Store, jobs: Mappin
         await asyncio.sleep(LOOK_S)
         now_ns = worker.pipeline.now_ns
         night = str((now_ns + config.site.utc_offset_ns - AFTER_MIDNIGHT_NS) // DAY_NS)
-        if not now_ns or night == done:
+        if not worker.caught_up or night == done:
             continue
         with suppress(StoreError):
             # A new station has nothing to work on yet.
-            if await asyncio.to_thread(store.get_note, NOTE) not in (None, night):
+            if await in_own_thread(store.get_note, NOTE) not in (None, night):
                 await _run_all(jobs, now_ns)
             done = night
-            await asyncio.to_thread(store.set_note, NOTE, night)
+            await in_own_thread(store.set_note, NOTE, night)
 
 
 async def _run_all(jobs: Mapping[str, Job], now_ns: int) -> None:
@@ -46,3 +47,6 @@ async def _run_all(jobs: Mapping[str, Job], now_ns: int) -> None:
             await job(now_ns)
         except JobError as error:
             log.warning("no %s tonight: %s", name, error)
+        except Exception:
+            # To die here would be for good, since the night is made up for at each start.
+            log.exception("no %s tonight; the station goes on", name)

@@ -2,9 +2,10 @@
 
 import asyncio
 import threading
-import time
+from contextlib import suppress
 from functools import partial
 
+from fluxstation.drivers.threads import in_own_thread, start_thread
 from fluxstation.station import systemd
 from fluxstation.station.calibration.in_force import changes_at_start
 from fluxstation.station.daemon.bookkeeper import Bookkeeper
@@ -33,7 +34,7 @@ class Services:
         self.store = Store(config.storage.store_path)
         self.publisher = Publisher(config, self.store)
         self.worker = Worker(config, acquisition.recorder, self.publisher)
-        self.bookkeeper = Bookkeeper(config, self.worker, self.store, self.publisher)
+        self.bookkeeper = Bookkeeper(config, self.worker, acquisition.recorder, self.store, self.publisher)
 
     def _nightly_jobs(self) -> dict[str, Job]:
         config, jobs = self.acquisition.config, dict[str, Job]()
@@ -58,31 +59,26 @@ class Services:
                 self._watchdog(),
             )
         finally:
-            await asyncio.to_thread(self.bookkeeper.close)
-            self.store.close()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(in_own_thread(self._close), STOP_WAIT_S)
+
+    def _close(self) -> None:
+        self.bookkeeper.close()
+        self.store.close()
 
     async def _work(self) -> None:
-        loop, stop = asyncio.get_running_loop(), threading.Event()
-        ended: asyncio.Future[None] = loop.create_future()
-
-        def work() -> None:
-            try:
-                self.worker.run(stop)
-            except BaseException as error:
-                loop.call_soon_threadsafe(ended.set_exception, error)
-
-        # A daemon thread, unlike the loop's executor, cannot keep the process alive by compiling.
-        thread = threading.Thread(target=work, name="worker", daemon=True)
-        thread.start()
+        stop = threading.Event()
+        ended = asyncio.wrap_future(start_thread(self.worker.run, stop))
         try:
             await asyncio.shield(ended)
         finally:
             stop.set()
-            await asyncio.to_thread(thread.join, STOP_WAIT_S)
+            # A worker that is still compiling holds nothing that would be lost.
+            await asyncio.wait([ended], timeout=STOP_WAIT_S if self.worker.warm else 0)
 
     async def _watchdog(self) -> None:
         """Fed only while both this loop and the pipeline turn."""
         while True:
-            if time.monotonic() - self.worker.turned_s < 5 * WATCHDOG_S:
+            if self.worker.turning:
                 systemd.alive()
             await asyncio.sleep(WATCHDOG_S)

@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.delivery.connection import Condition
@@ -79,8 +79,9 @@ class Outbox:
         with self._lock:
             for each in self._unsaved.values():
                 if not each.released and self._overdue(each) and each.row.kind not in LOCAL_KINDS:
-                    # Without the store, there is no telling whether the result replaces another.
-                    each.row, each.released = replace(each.row, revised=True), True
+                    # It does not go as a revision, which would wipe the database's point: after a
+                    # restart on a dead disk it may be a mere "no data" for a flux that was delivered.
+                    each.released = True
                     self._fresh.append(each.row)
             taken = {row.id: row for row in self._fresh}
             self._fresh.clear()

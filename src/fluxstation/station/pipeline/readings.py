@@ -17,6 +17,8 @@ MINUTE_NS = 60 * NS_PER_S
 MOST_A_MINUTE = 6
 WEATHER_AGE_NS = 65 * MINUTE_NS
 """An hourly table's last record is still used while its next is on the way."""
+LARGEST = 1e100
+"""A larger value is garbage, and a sum of such could overflow."""
 _PERSISTENT = ("air_temperature", "air_pressure")
 _SUMMED = QUANTITIES["precipitation"].published
 
@@ -42,11 +44,12 @@ def reading(
     fields: dict[str, Value] = {
         channel.name: float(value)
         for index, (channel, value) in enumerate(zip(record.layout.channels, values, strict=True))
-        if index not in tapped and math.isfinite(value)
+        if index not in tapped and abs(value) < LARGEST
     }
     weather = {}
     for tap in taps:
-        if math.isfinite(value := float(to_si(tap.quantity, tap.unit, np.array(values[tap.index])))):
+        if abs(values[tap.index]) < LARGEST:
+            value = float(to_si(tap.quantity, tap.unit, np.array(values[tap.index])))
             fields.update([_published(tap, value)])
             if tap.owner == "":
                 weather[tap.quantity] = value

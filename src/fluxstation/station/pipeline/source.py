@@ -135,12 +135,20 @@ class Source:
             time_ns = record.device_time_ns - self._zone_ns
         elif record.device_time_ns is not None and newest.device_time_ns is not None:
             time_ns -= max(newest.device_time_ns - record.device_time_ns, 0)
+        if not 0 <= time_ns < 2**63:
+            raise ValueError("the record's stamp is no time")
         result, weather = reading(self.name, time_ns, record, self._taps_of(record.layout))
         self._weather.add(time_ns, weather)
         return result
 
     def streams(self, since_ns: int, until_ns: int) -> list[tuple[Stream, Recovered]]:
-        return [found for track in self._tracks if (found := track.stream(since_ns, until_ns))]
+        found = []
+        for track in self._tracks:
+            try:
+                found.append(track.stream(since_ns, until_ns))
+            except Exception:
+                log.exception("%s: its records could not be timed; the others' are used", self.name)
+        return list(filter(None, found))
 
     def forget_before(self, time_ns: int) -> None:
         for track in self._tracks:

@@ -53,9 +53,13 @@ class Track:
         return len(self._arrivals)
 
     def add(self, monotonic_ns: int, record: Record, size_bytes: float) -> None:
+        counter, stamp = record.counter, record.device_time_ns
+        # Checked first, since a record that went into only some columns would shift all after it.
+        if len(record.values) != len(self._layout.channels) or abs(counter or 0) | abs(stamp or 0) >= -_NONE:
+            raise ValueError("the record does not fit its layout")
         self._arrivals.append(monotonic_ns)
-        self._counters.append(_NONE if record.counter is None else record.counter)
-        self._stamps.append(_NONE if record.device_time_ns is None else record.device_time_ns)
+        self._counters.append(_NONE if counter is None else counter)
+        self._stamps.append(_NONE if stamp is None else stamp)
         self._sizes.append(size_bytes)
         self._values.extend(usable_values(record) if record.condemned else record.values)
 
