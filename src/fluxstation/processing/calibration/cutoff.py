@@ -20,6 +20,7 @@ SHAPES: Mapping[str, Callable[[Floats], Complexes | Floats]] = {
     "first_order": lambda x: 1 / (1 + 1j * x),
     "symmetric": lambda x: 1 / np.sqrt(1 + x * x),
     "steep": lambda x: 1 / (1 + (math.sqrt(2) - 1) * x * x),
+    "gaussian": lambda x: np.exp(-math.log(2) / 2 * np.minimum(x * x, 400)),
 }
 """H(f / fc); each passes half the power at fc. A cell delays as it damps; separation and a tube only blur."""
 
@@ -28,7 +29,7 @@ ADVANCES_S = np.arange(-1.0, 4.0, 0.02)
 
 _BAND_HZ = (0.004, 2.0)
 _CHI_SQUARED_95 = 3.84
-_SHAPE_TRIALS = 60
+_SHAPE_TRIALS = 24
 # A fit is kept if the 95 % interval of its time constant is within either of these.
 _WIDEST_SHARE = 1.5
 _WIDEST_S = 0.1

@@ -15,7 +15,7 @@ from fluxstation.processing.eddy.statistics import Statistics
 
 BEYOND_DOUBT = 2.0
 """A peak this many times the least correlation counts outside the learned window too: pumps age."""
-ABOVE_ROUGHNESS = 4.0
+ABOVE_ROUGHNESS = 3.0
 """A broad peak's highest point is chosen by noise, so it must beat the default by this much noise."""
 
 

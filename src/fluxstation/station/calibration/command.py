@@ -33,7 +33,7 @@ def calibrate_to_folder(config: Config, inputs: Sequence[Path], out: Path, jobs:
         if not check.passed:
             print(f"{check.part}: wanted {check.wanted}, found {check.found}", file=sys.stderr)
     calibration = lesson.calibration
-    print(f"{calibration.version}, from {calibration.periods} periods: wrote {', '.join(map(str, written))}")
+    print(f"version {calibration.version}: wrote {', '.join(map(str, written))}")
 
 
 def _results(config: Config, inputs: Sequence[Path], jobs: int) -> Iterator[Result]:

@@ -10,7 +10,12 @@ from fluxstation.processing.calibration import effect
 from fluxstation.processing.calibration.cutoff import SHAPES
 from fluxstation.processing.calibration.lags import is_clear, plain_lag, searched_alike
 from fluxstation.processing.calibration.learning import Study
-from fluxstation.processing.calibration.response import ResponseStudy, by_stability, with_clear_heat_flux
+from fluxstation.processing.calibration.response import (
+    CLEAR_SIGMAS,
+    ResponseStudy,
+    by_stability,
+    with_clear_heat_flux,
+)
 from fluxstation.processing.calibration.summary import Summary, centres_hz, log_widths
 from fluxstation.processing.eddy.rotation import rotation_for, wind_direction
 from fluxstation.processing.eddy.samples import TEMPERATURE, Floats
@@ -58,7 +63,10 @@ def spectra(summaries: Sequence[Summary], gases: Sequence[str]) -> "Figure":
                 x.scalars[name] for x in summaries if name in x.scalars and (x.stability > 0) == stable
             ]
             draw(
-                panel, [x.cross.real / x.correlation for x in scalars if x.stands_out(3)], label, color=colour
+                panel,
+                [x.cross.real / x.correlation for x in scalars if x.stands_out(CLEAR_SIGMAS)],
+                label,
+                color=colour,
             )
     for panel, stable in zip(sides, (False, True), strict=True):
         models = [x.model_cospectrum() for x in summaries if (x.stability > 0) == stable]

@@ -92,7 +92,8 @@ def _utc_times(table: TextTable, site: Site) -> NDArray[np.int64]:
     date, time = table.find("date"), table.find(*_TIME)
     stamp = time or date or _column(table, _TIME)
     columns = (date, time) if date and time and time == table.find("time", "time_utc") else (stamp, None)
-    if table.find(*_UTC_TIME):
+    # Movebank, known by its name for latitude, writes UTC without saying so.
+    if table.find(*_UTC_TIME, "location-lat"):
         return table.times(*columns, utc_offset_hours=0)
     return table.times(*columns, utc_offset_hours=site.utc_offset_hours) - site.utc_offset_ns
 

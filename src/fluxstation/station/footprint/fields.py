@@ -105,7 +105,7 @@ def _named_shapes(document: Any, projection: Projection) -> dict[str, list[Any]]
 def _name(feature: Mapping[str, Any]) -> str:
     properties = {key.lower().strip(): value for key, value in (feature.get("properties") or {}).items()}
     values = [*map(properties.get, _NAME_KEYS), feature.get("id")]
-    return next(filter(None, (str(each).strip() for each in values if each is not None)), "")
+    return next(filter(None, (" ".join(str(each).split()) for each in values if each is not None)), "")
 
 
 def _polygons(geometry: Mapping[str, Any] | None) -> Iterator[Any]:
