@@ -1,0 +1,1 @@
+"""Results and raw data in the formats that other programs and networks read."""

@@ -1,0 +1,106 @@
+"""What `fluxstation export` does."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.station.config.loading import suggestion
+from fluxstation.station.config.site import checked_name
+from fluxstation.station.config.station import Config
+from fluxstation.station.export import ameriflux
+from fluxstation.station.export.full_output import write_full_output
+from fluxstation.station.export.output import appearing
+from fluxstation.station.export.raw import write_raw
+from fluxstation.station.export.source import (
+    FluxTable,
+    Stored,
+    is_store,
+    logged_weather,
+    read_fluxes,
+    results_file,
+)
+from fluxstation.station.export.span import Span, described, zone_text
+from fluxstation.station.flux_csv import local_stamp
+from fluxstation.station.results import Result
+
+FORMATS = ("ameriflux", "eddypro", "parquet", "footprint", "csv", "raw")
+
+
+def renamed(config: Config, site_id: str) -> Config:
+    try:
+        return config.changed(site=config.site.model_copy(update={"id": checked_name(site_id)}))
+    except ValueError as error:
+        raise InputError(f"--site-id: {error}") from None
+
+
+def _write_footprint(path: Path, config: Config, table: FluxTable) -> None:
+    from fluxstation.station.footprint.climatology import NEEDED, write_climatology
+
+    columns = {name: table[name] for name in NEEDED}
+    rows = np.flatnonzero(np.isfinite(list(columns.values())).all(axis=0))
+    if config.sonic is None or not len(rows):
+        raise InputError("a footprint needs a sonic anemometer, and a period with wind within these dates")
+    results = (
+        Result("flux", int(table.ends_ns[row]), {name: float(each[row]) for name, each in columns.items()})
+        for row in rows
+    )
+    with appearing(path) as partial:
+        write_climatology(partial, config, results)
+
+
+def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Path) -> str:
+    table = read_fluxes(config, source, span, only_past=name == "ameriflux")
+    dates = f"{local_stamp(config, table.start_ns)}_{local_stamp(config, table.end_ns)}"
+    if name == "ameriflux":
+        logged = logged_weather(config, source, table, ameriflux.WEATHER)
+        path = ameriflux.write_ameriflux(out, config, table, logged)
+    elif name == "eddypro":
+        path = write_full_output(out, config, table)
+    elif name == "parquet":
+        from fluxstation.station.export.parquet import write_parquet
+
+        write_parquet(path := out / f"{config.site.id}_fluxes_{dates}.parquet", config, table)
+    else:
+        _write_footprint(path := out / f"{config.site.id}_footprint_{dates}.geojson", config, table)
+    count = len(table.ends_ns)
+    return (
+        f"Wrote {path}: {count} period{'s' * (count != 1)}, {described(config, table.start_ns, table.end_ns)}"
+    )
+
+
+def _export_tables(config: Config, source: Path, span: Span, out: Path) -> str:
+    from fluxstation.station.replay.tables import write_tables
+    from fluxstation.station.store import LOCAL_KINDS
+
+    if not is_store(source):
+        raise InputError(f"{source}: `export csv` reads a store; a replay has written its tables already")
+    with Stored(source) as store:
+        kinds = [
+            kind for kind in store.kinds() if kind not in LOCAL_KINDS and any(store.within(kind, span, ()))
+        ]
+        if not kinds:
+            raise InputError(f"{source}: no result lies within these dates")
+        out.mkdir(parents=True, exist_ok=True)
+        written = write_tables(out, config, (result for kind in kinds for result in store.within(kind, span)))
+    return f"Wrote {', '.join(map(str, written))}, in standard time UTC{zone_text(config)}"
+
+
+def export(name: str, config: Config, inputs: Sequence[Path], span: Span, out: Path) -> None:
+    name = name.lower()
+    if name not in FORMATS:
+        raise InputError(f"there is no format {name!r}; {suggestion(name, FORMATS)}")
+    if name == "raw":
+        print(write_raw(out, config, inputs or [config.storage.archive_folder], span))
+        return
+    if len(inputs) > 1:
+        raise InputError(
+            f"`export {name}` takes one INPUT; `replay --store` gathers several runs in one store"
+        )
+    source = results_file(config, inputs[0] if inputs else None)
+    print(
+        _export_tables(config, source, span, out)
+        if name == "csv"
+        else _export_fluxes(name, config, source, span, out)
+    )

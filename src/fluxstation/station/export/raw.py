@@ -1,0 +1,144 @@
+"""The aligned samples, one CSV file a period, as they go into the flux calculation."""
+
+import logging
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
+from fluxstation.station.config.station import Config
+from fluxstation.station.export.output import appearing
+from fluxstation.station.export.raw_columns import RawColumn, raw_column
+from fluxstation.station.export.raw_settings import write_settings
+from fluxstation.station.export.span import Span, described, local_time
+from fluxstation.station.flux_csv import local_stamp
+from fluxstation.station.period import Period, Series
+from fluxstation.station.quantities import QUANTITIES, from_si
+from fluxstation.station.results import NS_PER_S
+from fluxstation.station.spreadsheet import MISSING, write_csv
+
+log = logging.getLogger(__name__)
+
+_HOUR_NS = 3600 * NS_PER_S
+
+
+def raw_file_name(config: Config, end_ns: int) -> str:
+    return f"{config.site.id}_EC_{local_stamp(config, end_ns)}_L01_F01.csv"
+
+
+def _periods(config: Config, inputs: Sequence[Path], span: Span) -> Iterator[Period]:
+    """Of an archive, only the hours around the span are decoded."""
+    from fluxstation.station.archive import files
+    from fluxstation.station.pipeline.core import Pipeline
+    from fluxstation.station.replay.plan import periods_of
+
+    if len(inputs) == 1 and inputs[0].is_dir() and (archived := files.paths_in(inputs[0])):
+        start_ns, end_ns = span.cut(0, 2**62)
+        since_ns = start_ns - Pipeline(config).look_back_ns - _HOUR_NS
+        near = [file for file in files.index(archived) if since_ns <= file.head.time_ns <= end_ns + _HOUR_NS]
+        inputs = [file.path for file in near]
+    for period in periods_of(config, inputs) if inputs else ():
+        if span.holds(period.start_ns, period.end_ns):
+            yield period
+
+
+def _exported_series(config: Config, period: Period) -> dict[tuple[str, str], Series]:
+    """In the order of the quantities, with the speed of sound as the temperature that ICOS wants."""
+    series, sonic = dict(period.series), config.sonic or ""
+    if speed := series.pop((sonic, "speed_of_sound"), None):
+        series.setdefault((sonic, "sonic_temperature"), Series(speed.values**2 / SOUND_SPEED_SQUARED_PER_K))
+    order = list(QUANTITIES)
+    return dict(sorted(series.items(), key=lambda item: (order.index(item[0][1]), item[0][0])))
+
+
+def _stamps(config: Config, period: Period, count: int) -> list[str]:
+    """The middle of each sample's share of the period, since a sonic's own count is seldom the nominal."""
+    length_s = (period.end_ns - period.start_ns) // NS_PER_S
+    offsets_us = (2 * np.arange(count) + 1) * (length_s * 500_000) // count
+    seconds = [
+        f"{local_time(config, period.start_ns + at * NS_PER_S):%Y%m%d%H%M%S}" for at in range(length_s)
+    ]
+    return [f"{seconds[us // 1_000_000]}.{us % 1_000_000:06d}" for us in offsets_us.tolist()]
+
+
+def _write_period(
+    path: Path, stamps: Sequence[str], columns: Sequence[RawColumn], series: Mapping[tuple[str, str], Series]
+) -> None:
+    values = np.full((len(stamps), len(columns)), np.nan)
+    for at, column in enumerate(columns):
+        if (found := series.get((column.instrument, column.quantity))) and found.measure == column.measure:
+            values[:, at] = from_si(column.quantity, column.unit, found.values)
+    values[~np.isfinite(values)] = float(MISSING)
+    # Ten digits keep whatever an instrument sent, and a 32-bit diagnostic word whole.
+    line = "%s" + ",%.10g" * len(columns) + "\n"
+    with appearing(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
+        file.write(",".join(["TIMESTAMP", *(column.name for column in columns)]) + "\n")
+        file.writelines(line % (stamp, *row) for stamp, row in zip(stamps, values.tolist(), strict=True))
+
+
+def _widen(path: Path, added: Sequence[RawColumn]) -> None:
+    """Other programs need the same columns in every file, also in those from before an instrument started."""
+    header, *rows = path.read_text(encoding="ascii").splitlines()
+    with appearing(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
+        file.write(",".join([header, *(column.name for column in added)]) + "\n")
+        file.writelines(row + f",{MISSING}" * len(added) + "\n" for row in rows)
+
+
+def _write_weather(out: Path, config: Config, weather: Mapping[int, Mapping[str, float]]) -> list[RawColumn]:
+    present = {quantity for record in weather.values() for quantity in record}
+    columns = [raw_column(config, "", quantity, None, []) for quantity in QUANTITIES if quantity in present]
+    rows = (
+        [
+            local_stamp(config, end_ns - config.period_ns),
+            local_stamp(config, end_ns),
+            *(
+                float(f"{from_si(c.quantity, c.unit, np.array(record.get(c.quantity, np.nan))):.12g}")
+                for c in columns
+            ),
+        ]
+        # A row for every period, or a replay would take the gaps for a slower table.
+        for end_ns in range(min(weather), max(weather) + 1, config.period_ns)
+        for record in [weather.get(end_ns, {})]
+    )
+    if columns:
+        write_csv(out / "weather.csv", ["TIMESTAMP_START", "TIMESTAMP_END", *(c.name for c in columns)], rows)
+    return columns
+
+
+def write_raw(out: Path, config: Config, inputs: Sequence[Path], span: Span) -> str:
+    """Returns what to tell the user."""
+    if config.sonic is None:
+        raise InputError("raw data are exported on a sonic anemometer's times, and [instruments] has none")
+    if os.path.lexists(out / "station.toml"):
+        raise InputError(f"{out}: it holds a station.toml, which would be overwritten; give a new folder")
+    columns: list[RawColumn] = []
+    widths: dict[int, int] = {}
+    weather: dict[int, Mapping[str, float]] = {}
+    slower: dict[str, float] = {}
+    for period in _periods(config, inputs, span):
+        series = _exported_series(config, period)
+        if not any(np.isfinite(each.values).any() for each in series.values()):
+            continue
+        for key, each in series.items():
+            if not any((c.instrument, c.quantity, c.measure) == (*key, each.measure) for c in columns):
+                columns.append(raw_column(config, *key, each.measure, columns))
+            if each.sampled_hz and config.gases.get(key[1]) == key[0]:
+                slower[key[1]] = each.sampled_hz
+        stamps = _stamps(config, period, len(next(iter(series.values())).values))
+        _write_period(out / raw_file_name(config, period.end_ns), stamps, columns, series)
+        widths[period.end_ns], weather[period.end_ns] = len(columns), period.weather
+    if not widths:
+        raise InputError(f"{inputs[0]}: there are no samples within these dates")
+    for end_ns, width in widths.items():
+        if width < len(columns):
+            _widen(out / raw_file_name(config, end_ns), columns[width:])
+    write_settings(out, config, columns, _write_weather(out, config, weather))
+    for gas, rate_hz in slower.items():
+        log.warning(
+            "%s was sampled at only %.3g Hz; a replay of these files will not correct for that", gas, rate_hz
+        )
+    dates = described(config, min(widths) - config.period_ns, max(widths))
+    return f"Wrote {len(widths)} raw file{'s' * (len(widths) != 1)} and their station.toml to {out}: {dates}"

@@ -1,0 +1,65 @@
+"""The names and units of exported raw data: ICOS's where it has them, and else AmeriFlux's."""
+
+from dataclasses import dataclass
+
+from fluxstation.station.config.station import Config
+from fluxstation.station.quantities import GASES, QUANTITIES, Measure
+from fluxstation.station.variables import GAS_NAMES, WEATHER
+
+_NAMES = {
+    "u": ("U", "m/s"),
+    "v": ("V", "m/s"),
+    "w": ("W", "m/s"),
+    "sonic_temperature": ("T_SONIC", "K"),
+    "sonic_diagnostic": ("SA_DIAG", ""),
+    **{gas: (gas.upper(), f"{GAS_NAMES[gas].prefix}mol/mol") for gas in GASES},
+    "irga_diagnostic": ("GA_DIAG", ""),
+    "signal_strength": ("SIGNAL_STRENGTH", "%"),
+    "cell_temperature": ("T_CELL", "degC"),
+    "cell_pressure": ("PRESS_CELL", "kPa"),
+    **WEATHER,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class RawColumn:
+    """A series of the periods. A gas that changes its measure takes a further column."""
+
+    name: str
+    instrument: str
+    quantity: str
+    measure: Measure | None
+
+    @property
+    def unit(self) -> str:
+        return "mmol/m3" if self.measure == "density" else _NAMES[self.quantity][1]
+
+    @property
+    def setting(self) -> dict[str, str]:
+        """How station.toml maps it."""
+        table = {
+            "column": self.name,
+            "unit": self.unit,
+            "basis": self.measure if self.measure in ("dry", "wet") else "",
+            "instrument": self.instrument if QUANTITIES[self.quantity].belongs_to == "analyser" else "",
+        }
+        return {key: value for key, value in table.items() if value}
+
+
+def analysers_in_order(config: Config) -> list[str]:
+    """First the one that gives CO2, which is the one that ICOS's bare names mean."""
+    every = [name for name, instrument in config.instruments.items() if instrument.spec.analyser]
+    return list(dict.fromkeys([*config.gases.values(), *every]))
+
+
+def raw_column(
+    config: Config, instrument: str, quantity: str, measure: Measure | None, taken: list[RawColumn]
+) -> RawColumn:
+    name = _NAMES[quantity][0]
+    if QUANTITIES[quantity].belongs_to == "analyser":
+        analysers = analysers_in_order(config)
+        if instrument != config.gases.get(quantity, analysers[0]):
+            name += f"_{analysers.index(instrument) + 1}"
+    if any(column.name == name for column in taken):
+        name += f"_{str(measure).upper()}"
+    return RawColumn(name, instrument, quantity, measure)

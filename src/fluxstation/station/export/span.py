@@ -1,0 +1,84 @@
+"""The dates that `--from` and `--to` give, on the site's standard time."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from fluxstation.drivers.errors import InputError
+from fluxstation.station.config.station import Config
+from fluxstation.station.results import NS_PER_S
+
+_DATE = re.compile(r"((?:19|20|21)\d\d)(?:-?(\d\d)(?:-?(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::00)?)?)?)?", re.A)
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """UTC. It takes the periods that lie wholly within it; None leaves an end open."""
+
+    start_ns: int | None = None
+    end_ns: int | None = None
+
+    def holds(self, start_ns: int, end_ns: int) -> bool:
+        return (self.start_ns is None or start_ns >= self.start_ns) and (
+            self.end_ns is None or end_ns <= self.end_ns
+        )
+
+    def cut(self, start_ns: int, end_ns: int) -> tuple[int, int]:
+        return (
+            start_ns if self.start_ns is None else max(start_ns, self.start_ns),
+            end_ns if self.end_ns is None else min(end_ns, self.end_ns),
+        )
+
+
+def _ends(option: str, text: str) -> tuple[datetime, datetime]:
+    """Where a year, a month or a day begins and ends. A time of day is both."""
+    try:
+        if not (match := _DATE.fullmatch(text.strip())):
+            raise ValueError
+        month, day, hour, minute = (None if part is None else int(part) for part in match.groups()[1:])
+        start = datetime(int(match[1]), 1 if month is None else month, 1 if day is None else day, tzinfo=UTC)
+        if hour is not None and minute is not None:
+            moment = (
+                start + timedelta(days=1)
+                if (hour, minute) == (24, 0)
+                else start.replace(hour=hour, minute=minute)
+            )
+            return moment, moment
+    except ValueError:
+        raise InputError(
+            f"{option}: {text!r} is not a date; write 2026, 2026-06, 2026-06-21 or 2026-06-21T12:00"
+        ) from None
+    if day:
+        return start, start + timedelta(days=1)
+    return start, (start + timedelta(days=31 if month else 366)).replace(day=1)
+
+
+def parse_span(config: Config, since: str | None, until: str | None) -> Span:
+    def utc_ns(moment: datetime) -> int:
+        return int(moment.timestamp()) * NS_PER_S - config.site.utc_offset_ns
+
+    span = Span(
+        None if since is None else utc_ns(_ends("--from", since)[0]),
+        None if until is None else utc_ns(_ends("--to", until)[1]),
+    )
+    if span.start_ns is not None and span.end_ns is not None and span.start_ns >= span.end_ns:
+        raise InputError(f"--from {since} is not before --to {until}")
+    return span
+
+
+def local_time(config: Config, time_ns: int) -> datetime:
+    """The site's standard time, marked as UTC so that nothing moves it again."""
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(
+        seconds=(time_ns + config.site.utc_offset_ns) // NS_PER_S
+    )
+
+
+def zone_text(config: Config) -> str:
+    """Such as +01:00."""
+    hours, minutes = divmod(round(abs(config.site.utc_offset_hours) * 60), 60)
+    return f"{'-' if config.site.utc_offset_hours < 0 else '+'}{hours:02d}:{minutes:02d}"
+
+
+def described(config: Config, start_ns: int, end_ns: int) -> str:
+    first, last = (f"{local_time(config, each):%Y-%m-%d %H:%M}" for each in (start_ns, end_ns))
+    return f"{first} to {last}, standard time UTC{zone_text(config)}"

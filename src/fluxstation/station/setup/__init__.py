@@ -1,0 +1,1 @@
+"""The first hour at a station: `init`, `probe` and `check`."""
