@@ -204,3 +204,21 @@ def test_raw_data_are_deleted_only_by_the_users_rule(tmp_path, keep_days, left):
     made.close()
     assert len({path.parent for path in files.paths_in(tmp_path)}) == left
     assert (tmp_path / "notes").is_dir()
+
+
+def test_a_day_recorded_by_a_wrong_clock_ages_like_any_other(tmp_path):
+    names = ["undated", "2036-01-01", "2026-06-21", "2026-06-22", "undated", "2026-06-23"]
+    for run, name in enumerate(names, 1):
+        (tmp_path / name).mkdir(exist_ok=True)
+        (tmp_path / name / f"run{run:06d}-0.fsa").touch()
+    disk.delete_old_days(tmp_path / names[-1], 2)
+    assert [files.named_position(path).run for path in files.paths_in(tmp_path)] == [3, 4, 5, 6]
+
+
+def test_an_unreadable_file_does_not_hide_where_the_archive_ends(tmp_path):
+    made, clock = start(tmp_path, run=7)
+    record(made, clock, 3)
+    made.close()
+    (tmp_path / "2026-06-21/run000008-0.fsa").mkdir()
+    tail = files.read_tail(tmp_path)
+    assert (tail.run, tail.state) == (8, {"config": "text"})

@@ -47,6 +47,13 @@ tube = { length_m = 4.0, bore_mm = 4.0, flow_l_min = 15.0 }
 lag_s.co2 = { min = 0.0, max = 1.5, default = 0.4 }
 lag_s.h2o = { min = 0.0, max = 1.5, default = 0.5 }
 """
+SLOW_TOWER = TOWER.replace("rate_hz = 10", "rate_hz = 5") + "[budget]\nnightly = false\n"
+LOGGER = """
+[instruments.logger]
+model = "cr3000"
+port = "ports/logger"
+columns.air_temperature = { table = "Met", column = "AirTC", unit = "degC" }
+"""
 
 
 def station_config(folder, text=TOWER):
@@ -93,6 +100,17 @@ async def simulated(config, start_ns=NOON, *, air=None, conditions=None, clock=N
     with plugged_in(config, air or SyntheticAir(config), clock.true_ns / SECOND, conditions) as cables:
         async with running(config, clock) as daemon:
             yield Station(config, clock, cables, daemon)
+
+
+def run(config, seconds, start_ns=NOON, **options):
+    """One life, from start to clean stop."""
+
+    async def scenario():
+        async with simulated(config, start_ns, **options) as station:
+            await station.play(seconds)
+            await eventually(lambda: station.daemon.services.bookkeeper.up_to_date)
+
+    asyncio.run(scenario())
 
 
 def stored(config, kind="flux"):

@@ -21,6 +21,7 @@ from tests.system.stations import (
     eventually,
     minutes,
     replayed,
+    run,
     simulated,
     station_config,
     stored,
@@ -30,15 +31,6 @@ from tests.system.stations import (
 def assert_true_to_the_air(config, result):
     true = SyntheticAir(config).true_fluxes(result.time_ns - config.period_ns, result.time_ns)
     assert result.fields["FC"] == pytest.approx(true["FC"], rel=0.1)
-
-
-def run(config, seconds, start_ns=NOON, **options):
-    async def scenario():
-        async with simulated(config, start_ns, **options) as station:
-            await station.play(seconds)
-            await eventually(lambda: station.daemon.services.bookkeeper.up_to_date)
-
-    asyncio.run(scenario())
 
 
 def test_a_restart_keeps_the_open_period_and_the_storage_term(tmp_path):
