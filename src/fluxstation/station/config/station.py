@@ -16,9 +16,11 @@ from fluxstation.station.config.chamber import Chamber
 from fluxstation.station.config.columns import Column
 from fluxstation.station.config.files import Files
 from fluxstation.station.config.footprint import FIELDS, Footprint
+from fluxstation.station.config.health import Health
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.loading import BadKeyError, Table, parse, read_text, suggestion
 from fluxstation.station.config.mqtt import Mqtt
+from fluxstation.station.config.page import Page
 from fluxstation.station.config.processing import Processing
 from fluxstation.station.config.site import Name, Site
 from fluxstation.station.config.storage import Clock, Storage
@@ -37,6 +39,8 @@ class Config(Table):
     storage: Storage = Field(default={}, validate_default=True)
     clock: Clock = Field(default_factory=Clock)
     mqtt: Mqtt | None = None
+    page: Page = Field(default_factory=Page)
+    health: Health = Field(default_factory=Health)
     calibration: Calibrating = Field(default_factory=Calibrating)
     footprint: Footprint = Field(default_factory=Footprint)
     budget: Budget = Field(default_factory=Budget)
@@ -65,6 +69,9 @@ class Config(Table):
         for name in self.gases.values():
             self._check_analyser(name)
         self._check_ports()
+        for name in self.health.min_signal_percent.keys() - self.instruments.keys():
+            cause = f"there is no such instrument; {suggestion(name, self.instruments)}"
+            raise BadKeyError(f"health.min_signal_percent.{name}", cause)
         if self.footprint.cattle_fch4_nmol_m2_s and "ch4" not in self.gases:
             raise BadKeyError("footprint.cattle_fch4_nmol_m2_s", "this station has no ch4 flux")
         return self

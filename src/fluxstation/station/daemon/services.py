@@ -16,6 +16,8 @@ from fluxstation.station.daemon.nightly_budget import publish_budget
 from fluxstation.station.daemon.nightly_calibration import calibrate
 from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.health.monitor import Monitor
+from fluxstation.station.page.service import PageService
 from fluxstation.station.store import Store
 from fluxstation.station.tasks import until_one_ends
 
@@ -35,6 +37,8 @@ class Services:
         self.publisher = Publisher(config, self.store)
         self.worker = Worker(config, acquisition.recorder, self.publisher)
         self.bookkeeper = Bookkeeper(config, self.worker, acquisition.recorder, self.store, self.publisher)
+        self.monitor = Monitor(acquisition, self.store, self.publisher, self.worker.live)
+        self.page = PageService(config, self.store, self.monitor, self.worker.live)
 
     def _nightly_jobs(self) -> dict[str, Job]:
         config, jobs = self.acquisition.config, dict[str, Job]()
@@ -52,6 +56,8 @@ class Services:
         try:
             # They are stopped in this order, so that the worker's last results are still committed.
             await until_one_ends(
+                self.page.run(),
+                self.monitor.run(),
                 every_night(self.acquisition.config, self.worker, self.store, self._nightly_jobs()),
                 self.bookkeeper.run(),
                 self._work(),

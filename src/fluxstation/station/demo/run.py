@@ -90,6 +90,8 @@ class _Demo:
         clock = VirtualClock(start_ns)
         with plugged_in(self.config, self._stage.air, start_ns / NS_PER_S, self._show.conditions) as cables:
             async with running(self.config, clock) as daemon:
+                await daemon.services.page.tried.wait()
+                print(f"Its page is at {daemon.services.page.address}")
                 print(f"\n{self._stage.header}", flush=True)
                 await until_one_ends(
                     self._drive(daemon, cables, clock, end_ns), asyncio.shield(daemon.failure)

@@ -24,7 +24,7 @@ Faults = Mapping[str, tuple[float, float]]
 
 BY_HAND_S = 20.0
 _BY_HAND_STEP_S = 0.05
-_CLOGGING_S_PER_HOUR = 1.0
+_CLOGGING_S_A_PERIOD = 0.5
 
 
 class SiteAir(Protocol):
@@ -53,9 +53,10 @@ class _FaultyAir:
 
     air: Air
     faults: Faults
+    period_s: float
 
     def sample(self, quantity: str, times_s: Floats, point: str | None = None) -> Floats:
-        for fault, slip in (("stuck", 1.0), ("clogged", _CLOGGING_S_PER_HOUR / 3600)):
+        for fault, slip in (("stuck", 1.0), ("clogged", _CLOGGING_S_A_PERIOD / self.period_s)):
             if fault in self.faults:
                 begin_s, end_s = self.faults[fault]
                 during = (times_s >= begin_s) & (times_s < end_s)
@@ -85,7 +86,8 @@ def make_device(
     """The instrument as it is when powered on at `start_s`, or as set up by hand if we only listen."""
 
     def sensed(instrument: str) -> Air:
-        return _FaultyAir(air.sensed_by(instrument), conditions.get(instrument, Condition()).faults)
+        faults = conditions.get(instrument, Condition()).faults
+        return _FaultyAir(air.sensed_by(instrument), faults, config.period_ns / NS_PER_S)
 
     instrument, condition = config.instruments[name], conditions.get(name, Condition())
     if instrument.model not in simulators():

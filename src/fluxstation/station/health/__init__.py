@@ -1,0 +1,1 @@
+"""The station's diagnosis of itself: evidence, a snapshot of it, rules, and alerts."""

@@ -1,0 +1,49 @@
+"""Recent results as CSV. They are read a day at a time, so that the daemon stays small."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from fluxstation.station.config.station import Config
+from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.page.http import Response
+from fluxstation.station.page.shapes import DAY_NS
+from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.spreadsheet import write_rows
+from fluxstation.station.store import Store
+
+DAYS = {"flux": 31, "barn": 7, "chamber": 31, "met": 7, "alert": 366}
+"""How far back each kind's file goes."""
+
+
+def download(kind: str, config: Config, store: Store, now_ns: int) -> Response:
+    def results() -> Iterator[Result]:
+        for start_ns in range(now_ns - DAYS[kind] * DAY_NS, now_ns, DAY_NS):
+            yield from store.between(kind, start_ns, start_ns + DAY_NS)
+
+    if kind == "flux":
+        with tempfile.TemporaryDirectory(prefix="fluxstation-") as folder:
+            write_fluxes(Path(folder, "fluxes.csv"), config, results())
+            body = Path(folder, "fluxes.csv").read_bytes()
+    else:
+        tags, fields, text = dict[str, object](), dict[str, object](), io.StringIO()
+        for each in results():
+            tags.update(each.tags)
+            fields.update(each.fields)
+        rows = (
+            [
+                f"{datetime.fromtimestamp(each.time_ns // NS_PER_S, UTC):%Y-%m-%dT%H:%M:%SZ}",
+                *(each.tags.get(name, "") for name in tags),
+                *(
+                    each.fields.get(name, "" if isinstance(like, str) else None)
+                    for name, like in fields.items()
+                ),
+            ]
+            for each in results()
+        )
+        write_rows(text, ["TIME", *tags, *fields], rows)
+        body = text.getvalue().encode(errors="replace")
+    disposition = f'attachment; filename="{config.site.id}-{kind}.csv"'
+    return Response(body, "text/csv", headers={"Content-Disposition": disposition})
