@@ -3,6 +3,7 @@ import threading
 from contextlib import closing
 
 import pytest
+import serial
 
 from fluxstation.drivers import transport
 from fluxstation.drivers.protocol import Line
@@ -68,6 +69,23 @@ def test_an_opening_that_hangs_takes_one_thread_and_does_not_keep_the_port(tmp_p
     with closing(Terminal([tmp_path / "port"])):
         asyncio.run(scenario())
     assert len(tries) == 1
+
+
+def test_a_closing_that_hangs_is_given_up(tmp_path, monkeypatch):
+    real, answering = serial.Serial.close, threading.Event()
+
+    async def scenario():
+        port = await open_port(str(tmp_path / "port"), LINE, print)
+        monkeypatch.setattr(transport, "CLOSE_TIMEOUT_S", 0.02)
+        monkeypatch.setattr(serial.Serial, "close", lambda device: answering.wait() and real(device))
+        port.close("silent")
+        try:
+            return await asyncio.wait_for(port.closed, 60)
+        finally:
+            answering.set()
+
+    with closing(Terminal([tmp_path / "port"])):
+        assert asyncio.run(scenario()) == "silent"
 
 
 def test_addresses():

@@ -18,6 +18,8 @@ from fluxstation.drivers.protocol import Line
 from fluxstation.drivers.threads import start_thread
 
 OPEN_TIMEOUT_S = 10.0
+CLOSE_TIMEOUT_S = 40.0
+"""Linux itself waits up to 30 s for an adapter to take its last bytes."""
 
 _PARITY = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _ADVICE = {
@@ -67,9 +69,13 @@ class Port(asyncio.Protocol):
 
     def close(self, cause: str) -> None:
         """At once and without flushing: an adapter that is held open comes back under a new name."""
-        if self._transport and not self._transport.is_closing():
+        if self._transport is None:
+            return
+        if not self._transport.is_closing():
             self._cause = cause
             self._transport.abort()
+        deadline = self.closed.get_loop().call_later(CLOSE_TIMEOUT_S, self.connection_lost, None)
+        self.closed.add_done_callback(lambda _: deadline.cancel())
 
 
 def socket_address(name: str) -> tuple[str, int] | None:
