@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,12 +34,13 @@ def _read(config: Config, piece: Piece) -> Stream:
     for column, values in zip(piece.source.columns, samples.columns, strict=True):
         quantity = column.key[1]
         in_si = QUANTITIES[quantity].units[column.unit] == (1.0, 0.0)
-        series[column.key] = Series(values if in_si else to_si(quantity, column.unit, values), column.measure)
+        values = values if in_si else to_si(quantity, column.unit, values)
+        series[column.key] = Series(values, column.measure, column.sampled_hz)
     return Stream(samples.times_ns, piece.rate_hz, series)
 
 
 def _rows(stream: Stream, rows: slice) -> Stream:
-    series = {key: Series(each.values[rows], each.measure) for key, each in stream.series.items()}
+    series = {key: replace(each, values=each.values[rows]) for key, each in stream.series.items()}
     return Stream(stream.times_ns[rows], stream.rate_hz, series)
 
 
@@ -102,7 +104,7 @@ def _joined(streams: list[Stream]) -> list[Stream]:
 def _end_to_end(streams: list[Stream]) -> Stream:
     longest = max(streams, key=lambda stream: len(stream.times_ns))
     series = {
-        key: Series(np.concatenate([stream.series[key].values for stream in streams]), each.measure)
+        key: replace(each, values=np.concatenate([stream.series[key].values for stream in streams]))
         for key, each in longest.series.items()
     }
     return Stream(np.concatenate([stream.times_ns for stream in streams]), longest.rate_hz, series)

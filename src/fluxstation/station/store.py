@@ -177,6 +177,11 @@ class Store:
         source = "results WHERE kind = ? AND time_ns > ? AND time_ns <= ? ORDER BY time_ns, tags"
         return self._results(source, kind, int(start_ns), int(end_ns), names=fields)
 
+    def spans(self) -> dict[str, tuple[int, int]]:
+        """Each kind that there is, with its first and last time."""
+        query = "SELECT kind, min(time_ns), max(time_ns) FROM results GROUP BY kind ORDER BY kind"
+        return self._file.read(lambda connection: {row[0]: row[1:] for row in connection.execute(query)})
+
     def revisions(self, kind: str, time_ns: int, tags: Mapping[str, str] | None = None) -> list[Result]:
         """The results that the present one replaced, oldest first."""
         return self._results(f"revisions WHERE {_KEY} ORDER BY rowid", *_key(kind, time_ns, tags))

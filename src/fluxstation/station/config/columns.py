@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from fluxstation.station.config.loading import BadKeyError, Table, suggestion
 from fluxstation.station.quantities import GASES, QUANTITIES, measure_of, standard_unit
@@ -18,6 +18,7 @@ class Column(Table):
     instrument: str | None = None
     table: str | None = None
     quantity: str | None = None
+    sampled_hz: float | None = Field(default=None, gt=0, le=100)
 
 
 def check_column(quantity: str, unit: str, basis: Literal["dry", "wet"] | None) -> str:

@@ -30,6 +30,7 @@ class Mapped:
     position: int
     unit: str
     measure: Measure | None
+    sampled_hz: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +84,7 @@ def _mapped(config: Config, file: LogFile, position: int, column: Column) -> Map
             f"{file.content.path}: column {column.column!r}: {cause}; set it in [files.columns]"
         ) from None
     measure = measure_of(unit, column.basis) if quantity in GASES else None
-    return Mapped(config.owner(column), position, unit, measure)
+    return Mapped(config.owner(column), position, unit, measure, column.sampled_hz)
 
 
 def _open(config: Config, table: Files, path: Path) -> Source:

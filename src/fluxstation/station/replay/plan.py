@@ -149,14 +149,24 @@ def results_of(plan: Plan, jobs: int = 1) -> Iterator[Result]:
         yield result
 
 
-def periods_of(config: Config, inputs: Sequence[Path]) -> Iterator[Period]:
-    """The aligned samples of any input that replay takes, period by period."""
+def periods_of(
+    config: Config, inputs: Sequence[Path], start_ns: int = 0, end_ns: int = 2**62
+) -> Iterator[Period]:
+    """The aligned samples of any input that replay takes, period by period.
+
+    Little is read beyond the span, but some periods on either side of it may come too.
+    """
     if not (paths := _archive_files(inputs)):
-        yield from periods_from_files(config, index_files(config, inputs))
+        index = index_files(config, inputs)
+        yield from periods_from_files(config, index, max(start_ns, index.start_ns), min(end_ns, index.end_ns))
         return
     closed: deque[Period] = deque()
     pipeline = Pipeline(config, closed.append)
-    for block in files.read(files.index(paths)):
+    # An archive file holds an hour at most.
+    since_ns, until_ns = start_ns - pipeline.look_back_ns - 3600 * NS_PER_S, end_ns + 3600 * NS_PER_S
+    for block in files.read(
+        [file for file in files.index(paths) if since_ns <= file.head.time_ns <= until_ns]
+    ):
         pipeline.feed(block)
         while closed:
             yield closed.popleft()
