@@ -3,13 +3,13 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from pydantic import ValidationError
 
 from fluxstation.drivers.catalogue import models
-from fluxstation.drivers.protocol import Decoder, Line, Model, Setup
+from fluxstation.drivers.protocol import Decoder, Driver, Line, Model, Setup
 from fluxstation.drivers.records import Channel, Record
 from fluxstation.drivers.transport import open_port, socket_address
 
@@ -72,7 +72,8 @@ class Match:
 
     model: Model
     reading: Reading
-    alike: tuple[Model, ...]
+    spoken_to: bool
+    alike: tuple[Model, ...] = ()
 
 
 def read_with(decoder: Decoder, heard: Heard) -> Reading | None:
@@ -96,35 +97,36 @@ def _credible(record: Record) -> bool:
     return True
 
 
-def _decoder(model: Model, baud: int) -> Decoder | None:
-    """None for a model whose format is whatever its settings say."""
-    if model.driver is None:
-        return None
-    try:
-        settings = model.driver.settings()
-    except ValidationError:
-        return None
-    return model.driver.decoder(Setup(settings, 10.0, replace(model.driver.line, baud=baud)), {})
+def is_spoken_to(driver: Driver, setup: Setup) -> bool:
+    """Whether a station would set the device up or poll it. A dialogue only proposes bytes: none are sent."""
+    return bool(driver.dialogue and next(driver.dialogue(setup, driver.decoder(setup, {})), None))
 
 
-def _merit(model: Model, reading: Reading) -> tuple[int, bool]:
+def _readings(heard: Heard) -> Iterator[Match]:
+    for model in models().values():
+        if model.driver is None:
+            continue
+        try:
+            setup = Setup(model.driver.settings(), 10.0, replace(model.driver.line, baud=heard.baud))
+        except ValidationError:
+            continue  # its format is whatever its settings say
+        if reading := read_with(model.driver.decoder(setup, {}), heard):
+            yield Match(model, reading, is_spoken_to(model.driver, setup))
+
+
+def _merit(match: Match) -> tuple[int, bool]:
     """The more it explains the better, and an analyser that reports no gas is probably not there."""
-    names = {channel.name for channel in reading.values}
-    return len(names.intersection(_TELLING)), not model.analyser or not names.isdisjoint(_GASES)
+    names = {channel.name for channel in match.reading.values}
+    return len(names.intersection(_TELLING)), not match.model.analyser or not names.isdisjoint(_GASES)
 
 
 def identify(heard: Heard) -> Match | None:
-    found = [
-        (model, reading)
-        for model in models().values()
-        if (decoder := _decoder(model, heard.baud)) and (reading := read_with(decoder, heard))
-    ]
-    if not found:
+    if not (found := list(_readings(heard))):
         return None
-    most = max(reading.count for _, reading in found)
-    found = [(model, reading) for model, reading in found if reading.count >= 0.9 * most]
-    best, reading = max(found, key=lambda each: _merit(*each))
-    return Match(best, reading, tuple(model for model, _ in found if model is not best))
+    most = max(each.reading.count for each in found)
+    found = [each for each in found if each.reading.count >= 0.9 * most]
+    best = max(found, key=_merit)
+    return replace(best, alike=tuple(each.model for each in found if each is not best))
 
 
 async def listen(

@@ -1,5 +1,6 @@
 import asyncio
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,8 +64,8 @@ def test_a_live_stations_raw_data_replay_to_its_fluxes(pasture, tmp_path):
     for end_ns in (NOON + 5 * MINUTE, NOON + 10 * MINUTE):
         assert {"FC", "FCH4", "LE", "SW_IN", "P"} <= live[end_ns].fields.keys()
         assert_same(again[end_ns], live[end_ns])
-    assert live[end_ns].fields["RECORDS"] > 3001
-    header, first = (tmp_path / "pasture_EC_202606211105_L01_F01.csv").read_text().splitlines()[:2]
+    header, first, *rest = (tmp_path / "pasture_EC_202606211105_L01_F01.csv").read_text().splitlines()
+    assert 1 + len(rest) in (3002, 3003), "the sonic is 900 ppm fast"
     assert header.startswith("TIMESTAMP,U,V,W,T_SONIC,")
     assert {"CO2", "H2O", "CH4", "H2O_2", "T_CELL", "PRESS_CELL"} <= set(header.split(","))
     assert first.startswith("20260621110000.0499")
@@ -113,7 +114,7 @@ def test_real_files_replay_to_the_same_fluxes(reference, tmp_path, site):
     assert_same(again, result)
 
 
-def test_uneven_counts_late_instruments_and_changes_of_measure(tmp_path, monkeypatch):
+def test_uneven_counts_slow_and_late_instruments_and_changes_of_measure(tmp_path, monkeypatch):
     config = station_config(tmp_path, TOWER.replace("period_minutes = 5", ""))
     noise = np.random.default_rng(0)
 
@@ -122,16 +123,20 @@ def test_uneven_counts_late_instruments_and_changes_of_measure(tmp_path, monkeyp
         sonic = {"u": 3 + u - w, "v": v, "w": w, "sonic_temperature": 290 + heat + w}
         series = {("sonic", name): Series(values) for name, values in sonic.items()}
         for measure, mean in gas.items():
-            series["irga", "co2"] = Series(mean * (1 - np.roll(w, 4) / 100), measure)
+            series["irga", "co2"] = Series(mean * (1 - np.roll(w, 4) / 100), measure, sampled_hz=2.0)
         start_ns = NOON + number * 30 * MINUTE
         return Period(start_ns, start_ns + 30 * MINUTE, series, {"air_pressure": 97e3} if gas else {})
 
     periods = [period(0, 17_996), period(1, 18_004, dry=4e-4), period(3, 18_001, wet=4e-4)]
-    monkeypatch.setattr(raw, "_periods", lambda *_: iter(periods))
+    monkeypatch.setattr(raw, "periods_of", lambda *_: iter(periods))
     out = tmp_path / "raw"
     raw.write_raw(out, config, [tmp_path], Span())
     headers = {path.read_text().partition("\n")[0] for path in out.glob("*_EC_*")}
     assert headers == {"TIMESTAMP,U,V,W,T_SONIC,CO2,CO2_WET"}
     again = {each.end_ns: each for each in periods_of(load_config(out / "station.toml"), [out])}
-    for original in periods:
-        assert_same(flux_result(config, again[original.end_ns]), flux_result(config, original))
+    # The analyser that had not started now has a column, in which no spike is found.
+    for original, added in zip(periods, ({"CO2_SPIKES": 0}, {}, {}), strict=True):
+        result = flux_result(config, original)
+        assert_same(
+            flux_result(config, again[original.end_ns]), replace(result, fields=result.fields | added)
+        )

@@ -34,10 +34,10 @@ acquisition_frequency=10.000
 instr_1_model=wmpro_1
 instr_1_height=2,5
 instr_1_wref=axis
-instr_1_north_offset=260.0
+instr_1_north_offset=260.0 ; by compass
 instr_2_model=li7500a_1
 instr_2_northward_separation=39.00
-instr_2_eastward_separation=-9,70
+instr_2_eastward_separation="-9,70"
 instr_3_model=li7700_2
 [FileDescription]
 col_1_variable=not_numeric
@@ -233,6 +233,15 @@ def test_a_card_with_fast_and_slow_tables(tmp_path, caplog):
     [result] = results_of(make_plan(config, [tmp_path / "raw"]))
     assert result.fields["TA"] == pytest.approx(19)
     assert not caplog.text
+
+
+def test_a_table_without_units_and_with_ambiguous_dates(tmp_path):
+    path = toa5(tmp_path / "a.dat", "Ux,Uy,Uz,Ts,co2,h2o", ",,,,,", "2,1,0,293,700,9", 0.05)
+    path.write_text(path.read_text().replace("2024-06-01", "01/06/2024"))
+    config = made(tmp_path, path)
+    units = [config.files[0].columns[key].unit for key in ("sonic_temperature", "co2", "h2o")]
+    assert (units, config.processing.rate_hz) == (["K", "mg/m3", "g/m3"], 20)
+    assert {"day_first", "co2", "h2o"} <= guessed(config)
 
 
 def test_what_cannot_be_used_is_named(tmp_path):

@@ -38,7 +38,10 @@ def test_the_snippet_goes_into_a_station_as_it_is(case):
     recognised, report = verdict('/dev/a "port"', [heard])
     [instrument] = parse_config(SITE + snippet(report), Path("station.toml")).instruments.values()
     assert recognised
-    assert (instrument.port, instrument.baud, instrument.rate_hz) == ('/dev/a "port"', heard.baud, 10)
+    assert (instrument.port, instrument.baud) == ('/dev/a "port"', heard.baud)
+    # A factory rate must not be pinned where the station would have set a better one.
+    set_by_hand = case in ("csat3b", "irgason", "csat3a", "picarro-g2311f", "lgr")
+    assert instrument.rate_hz == (10 if set_by_hand else None)
 
 
 def test_each_speed_is_set_in_turn_until_one_is_enough():

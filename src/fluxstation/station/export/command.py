@@ -12,18 +12,18 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.export import ameriflux
 from fluxstation.station.export.full_output import write_full_output
 from fluxstation.station.export.output import appearing
-from fluxstation.station.export.raw import write_raw
 from fluxstation.station.export.source import (
     FluxTable,
-    Stored,
     is_store,
     logged_weather,
     read_fluxes,
     results_file,
+    within,
 )
 from fluxstation.station.export.span import Span, described, zone_text
 from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.results import Result
+from fluxstation.station.store import LOCAL_KINDS, Store
 
 FORMATS = ("ameriflux", "eddypro", "parquet", "footprint", "csv", "raw")
 
@@ -72,18 +72,19 @@ def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Pat
 
 def _export_tables(config: Config, source: Path, span: Span, out: Path) -> str:
     from fluxstation.station.replay.tables import write_tables
-    from fluxstation.station.store import LOCAL_KINDS
 
     if not is_store(source):
         raise InputError(f"{source}: `export csv` reads a store; a replay has written its tables already")
-    with Stored(source) as store:
+    with Store(source, read_only=True) as store:
         kinds = [
-            kind for kind in store.kinds() if kind not in LOCAL_KINDS and any(store.within(kind, span, ()))
+            kind for kind in store.spans() if kind not in LOCAL_KINDS and any(within(store, kind, span, ()))
         ]
         if not kinds:
             raise InputError(f"{source}: no result lies within these dates")
         out.mkdir(parents=True, exist_ok=True)
-        written = write_tables(out, config, (result for kind in kinds for result in store.within(kind, span)))
+        written = write_tables(
+            out, config, (result for kind in kinds for result in within(store, kind, span))
+        )
     return f"Wrote {', '.join(map(str, written))}, in standard time UTC{zone_text(config)}"
 
 
@@ -92,6 +93,8 @@ def export(name: str, config: Config, inputs: Sequence[Path], span: Span, out: P
     if name not in FORMATS:
         raise InputError(f"there is no format {name!r}; {suggestion(name, FORMATS)}")
     if name == "raw":
+        from fluxstation.station.export.raw import write_raw
+
         print(write_raw(out, config, inputs or [config.storage.archive_folder], span))
         return
     if len(inputs) > 1:

@@ -10,7 +10,7 @@ from fluxstation.processing.eddy.constants import ZERO_CELSIUS
 from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
-from fluxstation.station.export.raw import raw_file_name
+from fluxstation.station.export.raw_columns import raw_file_name
 from fluxstation.station.export.source import FluxTable
 from fluxstation.station.export.span import local_time
 from fluxstation.station.spreadsheet import MISSING

@@ -1,9 +1,10 @@
 """The aligned samples, one CSV file a period, as they go into the flux calculation."""
 
-import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -11,38 +12,15 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
-from fluxstation.station.export.raw_columns import RawColumn, raw_column
+from fluxstation.station.export.raw_columns import RawColumn, raw_column, raw_file_name
 from fluxstation.station.export.raw_settings import write_settings
 from fluxstation.station.export.span import Span, described, local_time
 from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.period import Period, Series
-from fluxstation.station.quantities import QUANTITIES, from_si
+from fluxstation.station.quantities import GASES, QUANTITIES, from_si
+from fluxstation.station.replay.plan import periods_of
 from fluxstation.station.results import NS_PER_S
 from fluxstation.station.spreadsheet import MISSING, write_csv
-
-log = logging.getLogger(__name__)
-
-_HOUR_NS = 3600 * NS_PER_S
-
-
-def raw_file_name(config: Config, end_ns: int) -> str:
-    return f"{config.site.id}_EC_{local_stamp(config, end_ns)}_L01_F01.csv"
-
-
-def _periods(config: Config, inputs: Sequence[Path], span: Span) -> Iterator[Period]:
-    """Of an archive, only the hours around the span are decoded."""
-    from fluxstation.station.archive import files
-    from fluxstation.station.pipeline.core import Pipeline
-    from fluxstation.station.replay.plan import periods_of
-
-    if len(inputs) == 1 and inputs[0].is_dir() and (archived := files.paths_in(inputs[0])):
-        start_ns, end_ns = span.cut(0, 2**62)
-        since_ns = start_ns - Pipeline(config).look_back_ns - _HOUR_NS
-        near = [file for file in files.index(archived) if since_ns <= file.head.time_ns <= end_ns + _HOUR_NS]
-        inputs = [file.path for file in near]
-    for period in periods_of(config, inputs) if inputs else ():
-        if span.holds(period.start_ns, period.end_ns):
-            yield period
 
 
 def _exported_series(config: Config, period: Period) -> dict[tuple[str, str], Series]:
@@ -117,16 +95,18 @@ def write_raw(out: Path, config: Config, inputs: Sequence[Path], span: Span) -> 
     columns: list[RawColumn] = []
     widths: dict[int, int] = {}
     weather: dict[int, Mapping[str, float]] = {}
-    slower: dict[str, float] = {}
-    for period in _periods(config, inputs, span):
+    slower: dict[tuple[str, str], list[float]] = {}
+    for period in periods_of(config, inputs, *span.cut(0, 2**62)):
+        if not span.holds(period.start_ns, period.end_ns):
+            continue
         series = _exported_series(config, period)
         if not any(np.isfinite(each.values).any() for each in series.values()):
             continue
         for key, each in series.items():
             if not any((c.instrument, c.quantity, c.measure) == (*key, each.measure) for c in columns):
                 columns.append(raw_column(config, *key, each.measure, columns))
-            if each.sampled_hz and config.gases.get(key[1]) == key[0]:
-                slower[key[1]] = each.sampled_hz
+            if each.sampled_hz and key[1] in GASES:
+                slower.setdefault(key, []).append(each.sampled_hz)
         stamps = _stamps(config, period, len(next(iter(series.values())).values))
         _write_period(out / raw_file_name(config, period.end_ns), stamps, columns, series)
         widths[period.end_ns], weather[period.end_ns] = len(columns), period.weather
@@ -135,10 +115,8 @@ def write_raw(out: Path, config: Config, inputs: Sequence[Path], span: Span) -> 
     for end_ns, width in widths.items():
         if width < len(columns):
             _widen(out / raw_file_name(config, end_ns), columns[width:])
-    write_settings(out, config, columns, _write_weather(out, config, weather))
-    for gas, rate_hz in slower.items():
-        log.warning(
-            "%s was sampled at only %.3g Hz; a replay of these files will not correct for that", gas, rate_hz
-        )
+    rates_hz = {key: round(median(rates), 6) for key, rates in slower.items()}
+    fast = [replace(c, sampled_hz=rates_hz.get((c.instrument, c.quantity))) for c in columns]
+    write_settings(out, config, fast, _write_weather(out, config, weather))
     dates = described(config, min(widths) - config.period_ns, max(widths))
     return f"Wrote {len(widths)} raw file{'s' * (len(widths) != 1)} and their station.toml to {out}: {dates}"

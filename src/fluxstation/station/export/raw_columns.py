@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.quantities import GASES, QUANTITIES, Measure
 from fluxstation.station.variables import GAS_NAMES, WEATHER
 
@@ -29,21 +30,27 @@ class RawColumn:
     instrument: str
     quantity: str
     measure: Measure | None
+    sampled_hz: float | None = None
 
     @property
     def unit(self) -> str:
         return "mmol/m3" if self.measure == "density" else _NAMES[self.quantity][1]
 
     @property
-    def setting(self) -> dict[str, str]:
+    def setting(self) -> dict[str, object]:
         """How station.toml maps it."""
         table = {
             "column": self.name,
             "unit": self.unit,
             "basis": self.measure if self.measure in ("dry", "wet") else "",
             "instrument": self.instrument if QUANTITIES[self.quantity].belongs_to == "analyser" else "",
+            "sampled_hz": self.sampled_hz,
         }
         return {key: value for key, value in table.items() if value}
+
+
+def raw_file_name(config: Config, end_ns: int) -> str:
+    return f"{config.site.id}_EC_{local_stamp(config, end_ns)}_L01_F01.csv"
 
 
 def analysers_in_order(config: Config) -> list[str]:

@@ -28,29 +28,12 @@ _DAY_NS = 86_400 * NS_PER_S
 _STAMPS = ("TIMESTAMP_START", "TIMESTAMP_END")
 
 
-class Stored(Store):
-    """A store that is only read, a day at a time."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, read_only=True)
-
-    def kinds(self) -> list[str]:
-        query = "SELECT DISTINCT kind FROM results ORDER BY kind"
-        return self._file.read(lambda connection: [kind for (kind,) in connection.execute(query)])
-
-    def within(self, kind: str, span: Span, fields: Collection[str] | None = None) -> Iterator[Result]:
-        """The results stamped after the span's start, up to its end."""
-        after_ns, end_ns = span.cut(-(2**62), 2**62)
-        while (first_ns := self._first_after(kind, after_ns)) is not None and first_ns <= end_ns:
-            after_ns = min(first_ns + _DAY_NS, end_ns)
-            yield from self.between(kind, first_ns - 1, after_ns, fields=fields)
-
-    def _first_after(self, kind: str, time_ns: int) -> int | None:
-        query = "SELECT min(time_ns) FROM results WHERE kind = ? AND time_ns > ?"
-        first_ns: int | None = self._file.read(
-            lambda link: link.execute(query, (kind, time_ns)).fetchone()[0]
-        )
-        return first_ns
+def within(store: Store, kind: str, span: Span, fields: Collection[str] | None = None) -> Iterator[Result]:
+    """The results stamped after the span's start, up to its end, read a day at a time."""
+    first_ns, last_ns = store.spans().get(kind, (1, 0))
+    start_ns, end_ns = span.cut(first_ns - 1, last_ns)
+    for since_ns in range(start_ns, end_ns, _DAY_NS):
+        yield from store.between(kind, since_ns, min(since_ns + _DAY_NS, end_ns), fields=fields)
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,10 +114,10 @@ def _is_field(name: str) -> bool:
 
 
 def _from_store(config: Config, path: Path, span: Span, only_past: bool) -> FluxTable:
-    with Stored(path) as store:
+    with Store(path, read_only=True) as store:
         # Only if the span is empty are the times beyond it wanted, for the message.
-        times_ns = [each.time_ns for each in store.within("flux", span, ())] or [
-            each.time_ns for each in store.within("flux", Span(), ())
+        times_ns = [each.time_ns for each in within(store, "flux", span, ())] or [
+            each.time_ns for each in within(store, "flux", Span(), ())
         ]
         fitting = [time_ns for time_ns in times_ns if config.period_start(time_ns) == time_ns]
         if strays := len(times_ns) - len(fitting):
@@ -142,7 +125,7 @@ def _from_store(config: Config, path: Path, span: Span, only_past: bool) -> Flux
         grid_ns = _grid(config, path, span, np.array(fitting, np.int64), only_past)
         numbers: dict[str, Floats] = {}
         texts: dict[str, list[str]] = {}
-        for result in store.within("flux", Span(int(grid_ns[0]) - 1, int(grid_ns[-1]))):
+        for result in within(store, "flux", Span(int(grid_ns[0]) - 1, int(grid_ns[-1]))):
             row, off_ns = divmod(result.time_ns - int(grid_ns[0]), config.period_ns)
             for name, value in () if off_ns else result.fields.items():
                 if name not in numbers and name not in texts and _is_field(name):
@@ -184,7 +167,7 @@ def _from_csv(config: Config, path: Path, span: Span, only_past: bool) -> FluxTa
     rows = (ends_ns[kept] - grid_ns[0]) // config.period_ns
     numbers, texts = {}, {}
     for header in table.names:
-        name = header if _is_field(header) else "_".join(header.upper().split())
+        name = header if _is_field(header) else header.upper()
         if _is_field(name) and variable(name).holds is str:
             column = np.full(len(grid_ns), "", object)
             column[rows] = np.array(table.texts(header), object)[kept]
@@ -203,8 +186,8 @@ def _weather_records(
     config: Config, path: Path, span: Span, names: Collection[str]
 ) -> Iterable[tuple[int, Mapping[str, object]]]:
     if is_store(path):
-        with Stored(path) as store:
-            yield from ((each.time_ns, each.fields) for each in store.within("met", span, names))
+        with Store(path, read_only=True) as store:
+            yield from ((each.time_ns, each.fields) for each in within(store, "met", span, names))
     elif (beside := path.with_name("met.csv")).is_file():
         table = read_table(beside, wanted=("TIMESTAMP",))
         columns = {name: table.numbers(name).tolist() for name in names if table.find(name)}

@@ -4,7 +4,7 @@ import asyncio
 import glob
 import os
 
-from fluxstation.drivers.probe import Heard, identify, listen, read_with
+from fluxstation.drivers.probe import Heard, identify, is_spoken_to, listen, read_with
 from fluxstation.drivers.protocol import Setup
 from fluxstation.drivers.transport import PortError
 from fluxstation.station.config.instruments import Instrument
@@ -16,19 +16,11 @@ LISTEN_S = 3.0
 RATE_TOLERANCE = 0.25
 
 
-def _is_spoken_to(instrument: Instrument, setup: Setup) -> bool:
-    """Whether the station sets it up or polls it. A dialogue only proposes bytes, so none are sent here."""
-    driver = instrument.spec.driver
-    assert driver is not None
-    if instrument.listen_only or driver.dialogue is None:
-        return False
-    return next(driver.dialogue(setup, driver.decoder(setup, {})), None) is not None
-
-
 def judge(name: str, instrument: Instrument, setup: Setup, heard: Heard) -> Finding:
     driver, port = instrument.spec.driver, instrument.port
     assert driver is not None
-    spoken_to, probe = _is_spoken_to(instrument, setup), f"`fluxstation probe {port}`"
+    spoken_to = not instrument.listen_only and is_spoken_to(driver, setup)
+    probe = f"`fluxstation probe {port}`"
     if reading := read_with(driver.decoder(setup, {}), heard):
         rate_hz = reading.rate_hz
         text = f"{instrument.model} records" + (

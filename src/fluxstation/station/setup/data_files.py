@@ -13,7 +13,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.content import to_text, wide_encoding
 from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import LogFile, Reading
-from fluxstation.drivers.files.stamps import NO_TIME
+from fluxstation.drivers.files.text_log import UNKNOWN_DATE_ORDER
 from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.files.samples import measured_rate
 
@@ -50,8 +50,11 @@ class DataKind:
         return values[np.isfinite(values)]
 
     def rate_hz(self) -> float | None:
-        times_ns = self.file.numbers([], (0, self._first_rows_end)).times_ns
-        return None if self.file.undated else measured_rate(times_ns[times_ns != NO_TIME])
+        file = self.file
+        if file.undated == UNKNOWN_DATE_ORDER:
+            # Within a day, either order gives the same rate.
+            file = FORMATS[self.format].open(self.path, Reading(day_first=True))
+        return None if file.undated else measured_rate(file.numbers([], (0, self._first_rows_end)).times_ns)
 
     @property
     def _first_rows_end(self) -> int:

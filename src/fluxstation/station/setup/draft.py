@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.drivers.files.ghg_metadata import read_metadata
 from fluxstation.station.config.writing import Entry, guess, table_text
 from fluxstation.station.quantities import GASES, QUANTITIES
 from fluxstation.station.setup import draft_files, draft_instruments
 from fluxstation.station.setup.data_files import METADATA, DataKind, biomet_of, data_kinds, listed
 from fluxstation.station.setup.draft_instruments import Analyser, first_of_each
 from fluxstation.station.setup.draft_site import site_lines, stated_zone
-from fluxstation.station.setup.metadata import Metadata, described_columns, described_gases
+from fluxstation.station.setup.metadata import Metadata, described_columns, described_gases, load_metadata
 from fluxstation.station.setup.recognition import FAST_NAMES, WEATHER_NAMES, Found, by_names
 
 Tables = list[tuple[str, list[Entry]]]
@@ -40,12 +39,12 @@ class Draft:
 def _metadata(given: Sequence[Path], kind: DataKind | None) -> Metadata:
     """A file that the user gave, or the one inside or beside a LI-COR data file. Empty if there is none."""
     if given:
-        return Metadata(given[0], read_metadata(given[0]))
+        return load_metadata(given[0])
     assert kind is not None
     if kind.format == "ghg":
         for path in (kind.path, kind.path.with_suffix(METADATA)):
             with suppress(InputError):
-                return Metadata(path, read_metadata(path))
+                return load_metadata(path)
     return Metadata(kind.path, {})
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.errors import InputError
+from fluxstation.drivers.files.ghg_metadata import read_metadata
 from fluxstation.station.quantities import GASES, QUANTITIES
 from fluxstation.station.setup.data_files import DataKind
 from fluxstation.station.setup.recognition import Basis, Found, completed, known_unit
@@ -83,6 +84,17 @@ class Metadata:
         """By the name that columns call them by, which is the model and a count, as in li7200_1."""
         named = {each.text("model"): each for each in self.numbered("instr").values()}
         return {name: each for name, each in named.items() if name and not name.startswith("none")}
+
+
+def _bare(value: str) -> str:
+    """Editors of such files put quotes around a value that holds a comma, and people add comments."""
+    quoted = re.match(r'"([^"]*)"\s*([;#].*)?$', value)
+    value = quoted[1] if quoted else re.sub(r"\s+[;#]\s.*", "", value)
+    return value.replace(",", ".") if re.fullmatch(r"-?\d+,\d+", value) else value
+
+
+def load_metadata(path: Path) -> Metadata:
+    return Metadata(path, {key: bare for key, value in read_metadata(path).items() if (bare := _bare(value))})
 
 
 def our_model(name: str) -> str | None:

@@ -64,7 +64,9 @@ def _recognised(port: str, heard: Heard, match: Match) -> str:
     lines = [Entry("model", model.name), *_connection(port, heard)]
     if match.alike:
         lines[0] = guess("model", model.name, f"or {', '.join(each.name for each in match.alike)}")
-    if rate_hz and rate_hz <= 100:
+    if match.spoken_to:
+        report.append("The station sets this instrument's rate and format each time that it connects.")
+    elif rate_hz and rate_hz <= 100:
         lines.append(Entry("rate_hz", rate_hz, "as it sends now"))
     if model.sonic:
         lines.append(guess("height_m", 3, "above the ground"))

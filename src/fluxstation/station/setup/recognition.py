@@ -131,4 +131,10 @@ def by_names(kind: DataKind, patterns: Mapping[str, str]) -> list[Found]:
             if re.fullmatch(pattern, bare):
                 doubts = (f"that this is {quantity}",) * (bare in _VAGUE)
                 found.append(completed(kind, Found(quantity, position, doubts=doubts)))
+    if any(column.quantity == "co2" and column.unit == "mg/m3" for column in found):
+        # The size of the values cannot tell g/m3 from mmol/mol, but an analyser gives both gases alike.
+        for at, column in enumerate(found):
+            if column.quantity == "h2o" and any(doubt.startswith("the unit") for doubt in column.doubts):
+                unit = "g/m3" if column.unit == "mmol/mol" else column.unit
+                found[at] = completed(kind, Found("h2o", column.position, unit, doubts=column.doubts[:1]))
     return sorted(found, key=lambda column: len(column.doubts))
