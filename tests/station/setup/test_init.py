@@ -244,6 +244,13 @@ def test_a_table_without_units_and_with_ambiguous_dates(tmp_path):
     assert {"day_first", "co2", "h2o"} <= guessed(config)
 
 
+def test_wind_in_a_second_layout_is_not_passed_over_in_silence(tmp_path, caplog):
+    toa5(tmp_path / "raw/new.dat", "Ux,Uy,Uz,Ts", "m/s,m/s,m/s,C", "2,1,0,20")
+    toa5(tmp_path / "raw/old.dat", "u,v,w,Ts", "m/s,m/s,m/s,C", "2,1,0,20")
+    assert made(tmp_path, tmp_path / "raw").files[0].match == "new.dat"
+    assert "old.dat also holds wind" in caplog.text
+
+
 def test_what_cannot_be_used_is_named(tmp_path):
     toa5(tmp_path / "met.dat", "AirTC_Avg", "C", "19", 60)
     (tmp_path / "empty").mkdir()

@@ -1,5 +1,6 @@
 """A first station.toml, from data files and whatever metadata come with them."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,6 +15,8 @@ from fluxstation.station.setup.draft_instruments import Analyser, first_of_each
 from fluxstation.station.setup.draft_site import site_lines, stated_zone
 from fluxstation.station.setup.metadata import Metadata, described_columns, described_gases, load_metadata
 from fluxstation.station.setup.recognition import FAST_NAMES, WEATHER_NAMES, Found, by_names
+
+log = logging.getLogger(__name__)
 
 Tables = list[tuple[str, list[Entry]]]
 
@@ -161,7 +164,12 @@ def draft(inputs: Sequence[Path]) -> Draft:
     if not winds:
         raise InputError(f"{causes[0]}. To write station.toml by hand, see docs/files.md")
     wind, metadata, columns = winds[0]
-    alike = [kind for kind, _, _ in winds[1:] if kind.file.names == wind.file.names]
+    alike = []
+    for kind, _, _ in winds[1:]:
+        if (kind.format, kind.file.names) == (wind.format, wind.file.names):
+            alike.append(kind)
+        else:
+            log.warning("%s also holds wind, in another layout; run init on such files apart", kind.path)
     others = [kind for kind in kinds if kind is not wind and kind not in alike]
     analysers = draft_instruments.analysers(metadata, wind, columns)
     rate, own_rate = _rates(metadata, wind)

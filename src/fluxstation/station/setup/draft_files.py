@@ -34,7 +34,7 @@ def name_pattern(kind: DataKind) -> str | None:
             before, after = (re.sub(r".*[%*].*", "*", each) for each in kind.path.name.split(found[0], 1))
             if time_in_name(kind.path.name, pattern := before + codes + after.removesuffix(".gz")):
                 return pattern
-    raise InputError(f"{kind.path}: neither a column nor the name gives the time; see docs/files.md")
+    raise InputError(f"{kind.path}: neither a column nor the name gives the time")
 
 
 def file_rate(metadata: Metadata, kind: DataKind | None) -> Entry:
