@@ -125,6 +125,8 @@ class Instrument(Common):
             raise BadKeyError("alignment", f"{spec.name} has no axis alignment")
         if spec.analyser and spec.analyser.open_path and self.tube:
             raise BadKeyError("tube", f"{spec.name} is an open-path analyser and has no tube")
+        for key in (key for key, column in self.columns.items() if column.sampled_hz):
+            raise BadKeyError(f"columns.{key}.sampled_hz", "this key is for files; a live rate is measured")
         if self.port and not spec.driver:
             raise BadKeyError("port", f"{spec.name} has no serial driver; read it through a logger's columns")
 
