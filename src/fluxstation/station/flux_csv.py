@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import NS_PER_S, Result
 from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
 
@@ -33,17 +33,14 @@ def station_columns(config: Config) -> list[str]:
 def write_fluxes(path: Path, config: Config, results: Iterable[Result]) -> None:
     """Write flux results as they come. The columns depend only on the configuration."""
     columns = station_columns(config)
+    # An absent text is an empty cell. Numbers keep every digit, so that two runs can be compared.
+    absent = ["" if variable(name).holds is str else None for name in columns]
     rows = (
         [
             local_stamp(config, result.time_ns - config.period_ns),
             local_stamp(config, result.time_ns),
-            *(_cell(name, result.fields.get(name)) for name in columns),
+            *map(result.fields.get, columns, absent),
         ]
         for result in results
     )
     write_csv(path, ["TIMESTAMP_START", "TIMESTAMP_END", *columns], rows)
-
-
-def _cell(name: str, value: Value | None) -> Value | None:
-    """An absent text is an empty cell. Numbers keep every digit, so that two runs can be compared."""
-    return "" if value is None and variable(name).holds is str else value

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -124,8 +125,9 @@ def with_storage(config: Config, result: Result, previous: Result | None) -> Res
     return replace(result, fields={**result.fields, **typed_fields(terms)})
 
 
-def _numbers(result: Result) -> dict[str, float]:
-    return {name: value for name, value in result.fields.items() if not isinstance(value, str)}
+def _numbers(result: Result) -> Mapping[str, float]:
+    """For looking up fields that are known to hold numbers."""
+    return cast(Mapping[str, float], result.fields)
 
 
 def _without_empty_end(period: Period) -> Period:

@@ -4,7 +4,8 @@ import csv
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TextIO
@@ -14,14 +15,19 @@ MISSING = "-9999"
 _SIGNED_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
+def rounded(value: float) -> float:
+    """To seven digits, which is more than any result is good for, and never minus zero."""
+    return float(f"{value:.7g}") + 0.0
+
+
 def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0") if math.isfinite(value) else MISSING
     if isinstance(value, str):
         # A spreadsheet would run such a text as a formula; the apostrophe makes it show the text.
         risky = value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
         return f"'{value}" if risky and not _SIGNED_NUMBER.fullmatch(value) else value
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0") if math.isfinite(value) else MISSING
-    if isinstance(value, Integral):
+    if isinstance(value, (int, Integral)):
         return str(int(value))
     if value is None:
         return MISSING
@@ -35,15 +41,22 @@ def write_rows(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[obje
     writer.writerows(map(_cell, row) for row in rows)
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Like `write_rows`, to a UTF-8 file that appears whole or not at all. Its folder is made."""
+@contextmanager
+def whole_file(path: Path) -> Iterator[TextIO]:
+    """A UTF-8 file that appears whole or not at all. Its folder is made."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            write_rows(file, header, rows)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Like `write_rows`, to a `whole_file`."""
+    with whole_file(path) as file:
+        write_rows(file, header, rows)

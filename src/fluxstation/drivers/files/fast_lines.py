@@ -12,6 +12,7 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from fluxstation.drivers.files.cells import MISSING_CODES
 from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NO_TIME, NS_PER_S
 
 Bytes = NDArray[np.uint8]
@@ -21,6 +22,7 @@ _E, _N, _A = b"ena"
 _ODD_STARTS = tuple(b"\0#`")
 _LOWER_CASE = 0x20
 _REFUSED = -1
+_HIGHEST_CODE = max(MISSING_CODES)
 _TENS = np.array([float(10**power) for power in range(23)])
 _WHOLE_TENS = 10 ** np.arange(10)
 _MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -117,7 +119,10 @@ def _number(start: int, mark: int) -> tuple[int, float]:
             return _REFUSED, np.nan
         power += -exponent if sign == _MINUS else exponent
     value = _scaled(mantissa, power) if count <= 18 else np.inf
-    return (_REFUSED, np.nan) if value == np.inf else (at, value * (1.0 - 2.0 * negative))
+    if value == np.inf:
+        return _REFUSED, np.nan
+    value *= 1.0 - 2.0 * negative
+    return at, np.nan if value <= _HIGHEST_CODE and value in MISSING_CODES else value
 
 
 @_compiled

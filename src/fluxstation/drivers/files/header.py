@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
@@ -71,7 +71,8 @@ def find_name(names: Sequence[str], wanted: str) -> str | None:
     """The header's spelling of a name. Letter case decides only between columns that differ in no more."""
     if wanted in names:
         return wanted
-    return next((name for name in names if _key(name) == _key(wanted)), None)
+    key = _key(wanted)
+    return next((name for name in names if _key(name) == key), None)
 
 
 def column_position(path: Path, names: Sequence[str], column: str | int) -> int:
@@ -103,8 +104,8 @@ def _find_separator(lines: Sequence[str], wanted: set[str]) -> str:
     bare = [_QUOTED.sub("x", line) if '"' in line else line for line in lines]
     agreeing = {}
     for separator in (*_SEPARATORS, BLANKS):
-        counts = (len(line.split()) - 1 if separator == BLANKS else line.count(separator) for line in bare)
-        agreeing[separator] = max(Counter(filter(None, counts)).values(), default=0)
+        counts = [len(line.split()) - 1 if separator == BLANKS else line.count(separator) for line in bare]
+        agreeing[separator] = max(map(counts.count, set(counts) - {0}), default=0)
     # Decimal commas and the blank inside a stamp recur as steadily as a separator, so they rank last.
     best = max(agreeing[separator] for separator in _SEPARATORS)
     likely = [each for each in _SEPARATORS if best and agreeing[each] >= 0.6 * best]
@@ -133,7 +134,11 @@ def _words(row: Sequence[str], numeric: Sequence[int]) -> int:
 
 
 def _names_row(rows: Sequence[Sequence[str]], numeric: Sequence[int], wanted: set[str]) -> int | None:
-    hits = [_hits(row, wanted) for row in rows] if wanted else [0]
+    hits = [0] * len(rows)
+    for number, row in enumerate(rows if wanted else ()):
+        hits[number] = _hits(row, wanted)
+        if hits[number] == len(wanted):
+            break
     if max(hits):
         return hits.index(max(hits))
     if not numeric:
@@ -171,9 +176,9 @@ def find_header(path: Path, lines: Sequence[str], wanted: Iterable[str] = ()) ->
             break
         last += 1
     units = [unit.strip("[]") for unit in rows[found + 1]] if last > found else []
-    marked = [cell for row in rows[last + 1 :] for cell in row if "." in cell or "," in cell]
-    mark = decimal_mark(marked)
-    if mark is None and separator == ";" and any(re.fullmatch(r"[-+]?\d+,\d+", cell) for cell in marked):
+    cells = list(chain.from_iterable(rows[last + 1 :]))
+    mark = decimal_mark(cell for cell in cells if "." in cell or "," in cell)
+    if mark is None and separator == ";" and any(re.fullmatch(r"[-+]?\d+,\d+", cell) for cell in cells):
         mark = ","
     count = numbers[last] + 1
     # TOA5's rows of units and processing may be empty.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.drivers.files.cells import Faults, blank_missing, parse_numbers
+from fluxstation.drivers.files.cells import Faults, parse_numbers
 from fluxstation.drivers.files.chunk import Chunk, read_chunk, spelt_column
 from fluxstation.drivers.files.content import Content, open_content, to_text, wide_encoding
 from fluxstation.drivers.files.header import (
@@ -80,7 +80,6 @@ class TextLog:
         values, times, offsets, taken = read_lines(
             np.frombuffer(chunk.data, np.uint8), Plan(*self._plan(distinct)), slots
         )
-        blank_missing(values)
         odd = {int(row): chunk.line(offsets[row], offsets[row + 1]) for row in np.flatnonzero(~taken)}
         if offsets[-1] < len(chunk.data):
             odd[len(times)] = chunk.line(offsets[-1], len(chunk.data))
@@ -179,12 +178,17 @@ def _shared(header: Header) -> tuple[Header, tuple[str, ...]]:
     return header, tuple(u or _LI7000_UNITS.get(n, n) for u, n in zip(header.units, named, strict=True))
 
 
+@lru_cache(maxsize=64)
+def _present(names: tuple[str, ...], choices: tuple[tuple[str, ...], ...]) -> list[tuple[str, ...]]:
+    return [columns for columns in choices if all(find_name(names, name) for name in columns)]
+
+
 def _stamp_cells(
-    path: Path, names: Sequence[str], rows: Sequence[Sequence[str]], dialect: Dialect, reading: Reading
+    path: Path, names: tuple[str, ...], rows: Sequence[Sequence[str]], dialect: Dialect, reading: Reading
 ) -> tuple[int, ...]:
     if reading.time_columns is not None:
         return tuple(column_position(path, names, column) for column in reading.time_columns)
-    named = [c for c in dialect.stamps if all(find_name(names, name) for name in c)]
+    named = _present(names, dialect.stamps)
     candidates = [tuple(column_position(path, names, name) for name in columns) for columns in named]
     # A column called "time" may count seconds, and an unnamed one may hold dates.
     for cells in [*candidates, (0,)]:

@@ -31,8 +31,14 @@ class Footprint:
     def distances_m(self, percentages: Iterable[int]) -> dict[int, float]:
         """The first whole metre within which each share arises. One beyond 10 km is left out."""
         scale = self.shape * math.log(self.length_m) - math.lgamma(self.shape)
-        share = np.exp(scale - self.length_m * _PER_METRE - (1 + self.shape) * _LOG_METRES).cumsum()
-        found = {each: int(share.searchsorted(each / 100, side="right")) for each in percentages}
+        wanted = list(percentages)
+        # Most footprints end within the first kilometre.
+        for reach in (1000, len(_METRES)):
+            log_density = scale - self.length_m * _PER_METRE[:reach] - (1 + self.shape) * _LOG_METRES[:reach]
+            share = np.exp(log_density).cumsum()
+            if share[-1] > max(wanted, default=0) / 100:
+                break
+        found = {each: int(share.searchsorted(each / 100, side="right")) for each in wanted}
         return {each: index + 1.0 for each, index in found.items() if index < len(share)}
 
 

@@ -16,6 +16,9 @@ from fluxstation.processing.eddy.samples import Floats
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Four = tuple[float, float, float, float]
+
+LAGS_A_PASS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +77,7 @@ def fluctuations(series: Floats, offset: float = 0.0) -> Fluctuations:
 def lagged_products(x: Floats, y: Floats, first: int, last: int) -> Floats:
     """Σ x[i] y[i + k] for each k from `first` to `last`. The series have one length and no NaN."""
     count = last - first + 1
-    sums = np.empty(count + -count % 4)
+    sums = np.empty(count + -count % LAGS_A_PASS)
     _products(x, y, first, sums)
     return sums[:count]
 
@@ -116,27 +119,31 @@ def _centre(series: Floats, values: Floats, present: Flags) -> tuple[float, int]
 
 
 @kernel
+def _added(sums: Four, x: float, y: Four) -> Four:
+    return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2], sums[3] + x * y[3]
+
+
+@kernel
 def _products(x: Floats, y: Floats, first: int, sums: Floats) -> None:
-    """Four lags at a time, since the loop is bound by memory and not by arithmetic."""
+    """Three samples of x meet four of y: twelve lags for seven loads, which are what takes the time."""
     size = len(x)
-    for group in range(0, len(sums), 4):
+    for group in range(0, len(sums), LAGS_A_PASS):
         lag = first + group
-        start = -lag if lag < 0 else 0
+        start = -lag if lag < -8 else 8
         stop = size - lag - 3 if lag > -3 else size
         stop = stop if stop > start else start
-        sum0 = sum1 = sum2 = sum3 = 0.0
+        near = middle = far = (0.0, 0.0, 0.0, 0.0)
         for step in range(stop - start):
-            sample = x[np.uint64(start + step)]
-            partner = start + lag + step
-            sum0 += sample * y[np.uint64(partner)]
-            sum1 += sample * y[np.uint64(partner + 1)]
-            sum2 += sample * y[np.uint64(partner + 2)]
-            sum3 += sample * y[np.uint64(partner + 3)]
-        sums[group], sums[group + 1], sums[group + 2], sums[group + 3] = sum0, sum1, sum2, sum3
-        # Up to three samples at each end have a partner at only some of the four lags.
-        for edge in range(-3, 3):
-            i = start + edge if edge < 0 else stop + edge
-            for k in range(4):
+            i, j = start + step, start + step + lag
+            partners = y[np.uint64(j)], y[np.uint64(j + 1)], y[np.uint64(j + 2)], y[np.uint64(j + 3)]
+            near = _added(near, x[np.uint64(i)], partners)
+            middle = _added(middle, x[np.uint64(i - 4)], partners)
+            far = _added(far, x[np.uint64(i - 8)], partners)
+        for k, total in enumerate(near + middle + far):
+            sums[group + k] = total
+            # For up to eight steps at each end, only some of the twelve pairs exist.
+            for edge in range(-8, 8):
+                i = (start if edge < 0 else stop) + edge - k // 4 * 4
                 if 0 <= i < size and 0 <= i + lag + k < size:
                     sums[group + k] += x[i] * y[i + lag + k]
 

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fluxstation.processing.eddy.moments import Fluctuations, lagged_covariances
+from fluxstation.processing.eddy.moments import LAGS_A_PASS, Fluctuations, lagged_covariances
+from fluxstation.processing.eddy.samples import Floats
 
 _LONGEST_SEARCH_S = 10.0
 _LONGEST_SCALE_S = 20.0
-_LAGS_AT_A_TIME = 16
+_LAGS_AT_A_TIME = 2 * LAGS_A_PASS
 _BLOCKS = 60
 
 
@@ -21,14 +22,18 @@ def covariance_errors(
     `eddy_time_s`, which is (z − d)/U, stands in for an integral time scale that cannot be found.
     """
     fallback = round(min(eddy_time_s, _LONGEST_SCALE_S) * rate_hz)
-    scales = {name: integral_scale(w, other, rate_hz) or fallback for name, other in others.items()}
+    searched = {name: _search_scale(w, other, rate_hz) for name, other in others.items()}
+    scales = {name: scale or fallback for name, (scale, _) in searched.items()}
     w_auto = lagged_covariances(w, w, 0, max(scales.values()))
     errors = {}
     for name, other in others.items():
-        reach = scales[name]
+        reach, ahead = scales[name], searched[name][1]
+        if len(ahead) <= reach:
+            ahead = lagged_covariances(w, other, 0, reach)
         auto = w_auto[: reach + 1] * lagged_covariances(other, other, 0, reach)
-        cross = lagged_covariances(w, other, -reach, reach)
-        variance = (2 * auto.sum() - auto[0] + (cross * cross[::-1]).sum()) / len(w.values)
+        cross = ahead[: reach + 1] * lagged_covariances(other, w, 0, reach)
+        terms = auto + cross
+        variance = (2 * terms.sum() - terms[0]) / len(w.values)
         errors[name] = math.sqrt(abs(variance))
     return errors
 
@@ -49,17 +54,21 @@ def chance_covariance(w: Fluctuations, other: Fluctuations) -> float:
     return math.sqrt((sums * sums).sum()) * len(w.values) / (w.count * other.count)
 
 
-def integral_scale(w: Fluctuations, other: Fluctuations, rate_hz: float) -> int | None:
-    """The cross-correlation summed until it falls below 1/e, in samples; None if that exceeds 20 s."""
+def _search_scale(w: Fluctuations, other: Fluctuations, rate_hz: float) -> tuple[int | None, Floats]:
+    """The integral scale in samples, or None beyond 20 s, and the covariances from lag 0 that it took.
+
+    The scale is the cross-correlation summed until it falls below 1/e.
+    """
     last = round(_LONGEST_SEARCH_S * rate_hz)
-    at_zero = total = 0.0
+    found: list[float] = []
+    total = 0.0
     for first in range(0, last + 1, _LAGS_AT_A_TIME):
         values = lagged_covariances(w, other, first, min(first + _LAGS_AT_A_TIME - 1, last)).tolist()
-        at_zero = at_zero or values[0]
-        if not at_zero:
-            return None
+        found += values
+        if not (at_zero := found[0]):
+            return None, np.array(found)
         fallen = next((lag for lag, value in enumerate(values) if value / at_zero < 1 / math.e), None)
         total += sum(values[:fallen]) / at_zero
         if fallen is not None:
             break
-    return int(total + 0.5) if total <= _LONGEST_SCALE_S * rate_hz else None
+    return int(total + 0.5) if total <= _LONGEST_SCALE_S * rate_hz else None, np.array(found)

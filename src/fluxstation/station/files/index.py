@@ -102,11 +102,15 @@ def _orderly(rows: Rows) -> bool:
 
 def _evident_rate(head: Rows, configured_hz: float | None) -> float:
     """The rate if a file's first rows leave no doubt of it, and else 0. No file is refused on so few."""
-    measured_hz = measured_rate(head.times_ns) if _orderly(head) else None
+    if not _orderly(head):
+        return 0
+    steps_ns = np.diff(head.times_ns)
+    even = steps_ns.min() == steps_ns.max() > 0
+    measured_hz = NS_PER_S / int(steps_ns[0]) if even else measured_rate(head.times_ns)
     if measured_hz is None:
         return 0
     if configured_hz is None:
-        return measured_hz if np.ptp(np.diff(head.times_ns)) == 0 else 0
+        return measured_hz if even else 0
     return configured_hz if abs(measured_hz / configured_hz - 1) < 0.02 else 0
 
 

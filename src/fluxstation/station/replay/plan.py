@@ -2,11 +2,14 @@
 
 import math
 import multiprocessing
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
@@ -118,23 +121,43 @@ def make_plan(
     return Plan(config, tasks, index.start_ns, index.end_ns, from_archive=False)
 
 
-def _all_of(task: Task) -> list[Result]:
-    return list(task())
+_worker_tasks: list[Task] = []
+
+
+def _start_worker(tasks: Sequence[Task]) -> None:
+    """The tasks share an index of every file, so a worker gets them once and is then sent numbers."""
+    _worker_tasks[:] = tasks
+
+
+def _all_of(number: int) -> list[Result]:
+    return list(_worker_tasks[number]())
 
 
 def _in_parallel(tasks: Sequence[Task], jobs: int) -> Iterator[Result]:
-    """In order, and never far ahead of the reader."""
-    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
-    running: deque[Future[list[Result]]] = deque()
-    try:
-        for task in tasks:
-            running.append(pool.submit(_all_of, task))
-            if len(running) > 2 * jobs:
+    """In order, and never far ahead of the reader. The workers start now, before the reader's threads."""
+    # A forked worker need not spend a second on imports, but forking is safe only without other threads.
+    method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context(method), _start_worker, (tasks,))
+    futures = (pool.submit(_all_of, number) for number in range(len(tasks)))
+    running = deque(islice(futures, 2 * jobs))
+
+    def collected() -> Iterator[Result]:
+        try:
+            while running:
+                running.extend(islice(futures, 1))
                 yield from running.popleft().result()
-        while running:
-            yield from running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    return collected()
+
+
+def _with_storage_terms(config: Config, results: Iterator[Result]) -> Iterator[Result]:
+    previous = None
+    for result in results:
+        if result.kind == "flux":
+            result = previous = with_storage(config, result, previous)
+        yield result
 
 
 def results_of(plan: Plan, jobs: int = 1) -> Iterator[Result]:
@@ -142,11 +165,7 @@ def results_of(plan: Plan, jobs: int = 1) -> Iterator[Result]:
         results = _in_parallel(plan.tasks, min(jobs, len(plan.tasks)))
     else:
         results = (result for task in plan.tasks for result in task())
-    previous = None
-    for result in results:
-        if not plan.from_archive and result.kind == "flux":
-            result = previous = with_storage(plan.config, result, previous)
-        yield result
+    return results if plan.from_archive else _with_storage_terms(plan.config, results)
 
 
 def periods_of(
