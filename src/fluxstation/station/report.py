@@ -2,12 +2,15 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, NewType
 
 from fluxstation import __version__
+from fluxstation.station.spreadsheet import whole_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +30,13 @@ th, td { padding: .25rem .7rem; border-bottom: 1px solid #e3e7e4; text-align: ri
 th:first-child, td:first-child { text-align: left }
 footer { margin-top: 3rem }
 """
+
+
+def number_text(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, and never with an exponent."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{Decimal(f'{value + 0.0:.{digits}g}'):f}"
 
 
 def heading(text: str) -> Block:
@@ -64,11 +74,11 @@ def figure(drawn: "Figure", caption: str) -> Block:
 
 
 def write_report(path: Path, title: str, blocks: Iterable[Block]) -> None:
-    path.write_text(
-        '<!doctype html><html lang="en"><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>"
-        + "\n".join(blocks)
-        + f"<footer>fluxstation {__version__}</footer></html>\n",
-        encoding="utf-8",
-    )
+    with whole_file(path) as file:
+        file.write(
+            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{escape(title)}</title><style>{_STYLE}</style><h1>{escape(title)}</h1>"
+            + "\n".join(blocks)
+            + f"<footer>fluxstation {__version__}</footer></html>\n"
+        )

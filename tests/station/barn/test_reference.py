@@ -1,10 +1,15 @@
 """A Danish pig house (García et al., Aarhus University), against its authors' own results."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from fluxstation.drivers.files.table import read_table
+from fluxstation.station.budget.balances import draw_up
+from fluxstation.station.budget.management import Management
+from fluxstation.station.config.loading import load
 from tests.conftest import ROOT
 from tests.station.barn.house import rows, run
 
@@ -49,3 +54,16 @@ def test_the_authors_emissions(reference, tmp_path, section):
         off = [times[row][:16] for row in np.flatnonzero(compared & ~np.isclose(found, expected, 0.005, 0))]
         # They interpolate the outside air across a 17-hour stop, where we take the visit after it.
         assert off == (["2022-05-20 15:24"] if (section, gas) == ("S5", "NH3") else [])
+
+
+def test_the_totals_stay_out_of_the_field_and_replace_the_housing_estimate(reference, tmp_path):
+    run(tmp_path, reference / "data/barn", settings=SETTINGS)
+    total = json.loads((tmp_path / "out/summary.json").read_text())["totals"]["total.CH4"]
+    (tmp_path / "farm.toml").write_text(
+        'year = 2022\narea_ha = 1\nnee = { amount = -100, unit = "g C/m2" }\n'
+        'methane = { summary = "out/summary.json", total = "total.CH4" }\n'
+        "[[housing]]\nstart = 2022-05-04\nend = 2022-05-19\nlivestock_units = 60\n"
+    )
+    balance = draw_up(load(tmp_path / "farm.toml", Management), 2022, [], [])
+    assert balance.by_gas["CH4"].value == approx(27 * total["amount"])
+    assert balance.sums["NBP"].value == -100

@@ -80,7 +80,7 @@ def test_nothing_is_counted_twice(budget, tmp_path):
         {
             ("nee", "both"): -100,
             ("methane", "both"): 10e-9 * 12.011 * seconds,
-            ("nitrous_oxide", "both"): 1e-9 * 28.013 * seconds,
+            ("nitrous_oxide", "both"): 1e-9 * 28.014 * seconds,
         }
     )
     assert any("covers only 20 days" in note for note in summary["notes"])

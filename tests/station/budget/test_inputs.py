@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,79 @@ def test_files_are_joined_by_time_and_the_first_has_the_last_word(tmp_path):
     record = read_files([weather, eddypro(tmp_path / "e.csv", FIELD)], 0, notes)
     assert same(record.columns["TA"], 1) and {"SW_IN", "FC"} < record.columns.keys()
     assert len(notes) == 1 and notes[0].startswith("TA in")
+
+
+def test_eddypros_fluxnet_output_keeps_its_storage_and_weather(tmp_path):
+    columns = {"FC": 2.0, "SC_SINGLE": 0.5, "TA_EP": 9.0, "RH_EP": 60.0, "VPD_EP": 4.6, "SW_IN_POT": 100.0}
+    record = read_files([ameriflux(tmp_path / "f.csv", FIELD.timeline, columns)], 0, [])
+    found = {name: values[0] for name, values in record.columns.items()}
+    assert found == {"FC": 2, "SC": 0.5, "TA": 9, "RH": 60, "VPD": 4.6}
+
+
+def test_the_choice_among_several_sensors(tmp_path):
+    early = np.where(np.arange(FIELD.timeline.length) < 120, 1.0, np.nan)
+    columns = {
+        "FC_1_1_1": early,
+        "FC_1_1_2": 2 * early[::-1],
+        "FC_1_2_1": 3.0,
+        "NEE_PI_F": 9.0,
+        "TS_1_10_1": 10.0,
+        "TS_1_2_1": 2.0,
+        "TS_1_1_1": early * early[::-1],
+        "TA_1_1_1": early,
+        "TA_PI_F_1_1_1": 5.0,
+        "SW_IN_PI_F": 7.0,
+    }
+    notes = []
+    found = read_files([ameriflux(tmp_path / "a.csv", FIELD.timeline, columns)], 0, notes).columns
+    ends = {name: list(values[[0, -1]]) for name, values in found.items()}
+    assert ends == {"FC": [1, 2], "TS": [2, 2], "TA": [1, 5], "SW_IN": [7, 7]}
+    assert "FC is FC_1_1_1, completed from FC_1_1_2." in notes
+    assert any(note.startswith("NEE_PI_F is gap-filled") for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("grades", "expected"),
+    [([0, 1, 2], [0, 1, 2]), ([1, 1, 2], [1, 1, 2]), ([2, 3, 4], [0, 1, 2]), ([3, 6, 7], [0, 1, 2])],
+)
+def test_each_scale_of_quality_grades(tmp_path, grades, expected):
+    rows = [f"20210101{hour:02}00,1,{grade}" for hour, grade in enumerate(grades)]
+    record = read_text(tmp_path, "\n".join(["TIMESTAMP_END,co2_flux,qc_co2_flux", *rows]))
+    assert list(record.columns["FC_SSITC_TEST"]) == expected
+
+
+def test_times_by_month_and_day_and_a_temperature_in_fahrenheit(tmp_path):
+    text = "Year Month Day Hour Minute NEE Tair\n- - - - - umolm-2s-1 degF\n"
+    record = read_text(tmp_path, text + "2020 2 29 23 30 1 50\n2020 3 1 0 0 2 59\n")
+    assert (record.timeline.start, record.timeline.step_s) == (np.datetime64("2020-02-29T23:00"), 1800)
+    assert same(record.columns["TA"], [10, 15])
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ({"00:00": 99, "00:10": 1, "00:20": 2, "00:30": 6, "00:40": 4, "01:50": 8}, [3, 4, np.nan, 8]),
+        ({"01:00": 1, "02:00": 2, "03:00": 3}, [1, 1, 2, 2]),
+    ],
+)
+def test_weather_at_its_own_times_is_brought_to_the_periods(tmp_path, rows, expected):
+    fluxes = (f"2021-01-01 {time},1\n" for time in ("00:30", "01:00", "01:30", "02:00"))
+    (tmp_path / "fluxes.csv").write_text("TIMESTAMP_END,FC\n" + "".join(fluxes))
+    weather = (f"2021-01-01 {time}:00.000,logger,{value}\n" for time, value in rows.items())
+    (tmp_path / "met.csv").write_text("TIMESTAMP,instrument,SW_IN\n" + "".join(weather))
+    assert same(read_files([tmp_path], 0, []).columns["SW_IN"], expected)
+
+
+def test_a_folder_gives_its_packed_tables_and_passes_over_the_rest(tmp_path):
+    plain = ameriflux(tmp_path / "plain", FIELD.timeline, FIELD.columns())
+    (tmp_path / "site_HH.CSV.gz").write_bytes(gzip.compress(plain.read_bytes()))
+    (tmp_path / "site_DD.csv").write_text("TIMESTAMP,NEE\n20210101,1\n20210102,2\n")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/summary.json").write_text("{}")
+    ameriflux(tmp_path / "out/earlier.csv", FIELD.timeline, {"FC": 5.0})
+    notes = []
+    assert same(read_files([tmp_path], 0, notes).columns["FC"], FIELD.measured)
+    assert len(notes) == 1 and "site_DD.csv: its periods last 1440 minutes" in notes[0]
 
 
 HOURS = [f"20210101{hour:02}00" for hour in range(20)]

@@ -84,3 +84,15 @@ def test_the_store_and_its_fluxes_csv_give_one_budget(config, store, budget, tmp
     written = budget(tmp_path / "fluxes.csv", config=tmp_path / "station.toml")["years"]["2021"]
     assert stored["ustar"]["applied"] == 0.25
     assert stored["NEE"] == pytest.approx(written["NEE"], abs=1e-3)
+
+
+def test_weather_that_came_after_its_period_had_closed_is_used(config, store, budget, tmp_path):
+    expected = budget(config=tmp_path / "station.toml")["years"]["2021"]
+    results = []
+    for each in flux_results():
+        weather = {name: each.fields[name] for name in ("SW_IN", "TA")}
+        fields = {name: value for name, value in each.fields.items() if name != "SW_IN"} | {"TA": 30.0}
+        late = Result("met", each.time_ns, weather, {"instrument": "logger"})
+        results += [Result("flux", each.time_ns, fields), late]
+    store.put(results)
+    assert budget(config=tmp_path / "station.toml")["years"]["2021"] == expected

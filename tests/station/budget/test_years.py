@@ -116,7 +116,7 @@ def test_two_towers_differ_only_where_their_swards_do(budget, tmp_path):
 @pytest.mark.parametrize(
     ("names", "options", "message"),
     [
-        (["TA"], {}, "there is no flux"),
+        (["TA"], {}, "there is no measured flux"),
         (["FC"], {"ustar": 0.2}, "needs a column USTAR"),
         (["FC"], {"longitude": None}, "needs --longitude"),
         (["FC"], {"management": 'footprint = "east"'}, "needs a column FOOTPRINT_EAST"),
@@ -137,3 +137,21 @@ def test_the_least_input_still_gives_a_report(fluxstation, tmp_path, values):
     )
     assert "PART OF THE YEAR" in done.stdout and not done.stderr
     assert "Budget of &lt;b&gt;.csv" in (tmp_path / "report.html").read_text()
+
+
+def test_vpd_in_kilopascals_gives_the_same_sums(budget, tmp_path):
+    field = meadow(start="2021-05-01", days=40)
+    found = [
+        budget(ameriflux(tmp_path / "in.csv", field.timeline, field.columns() | {"VPD": vpd}))
+        for vpd in (field.weather.vpd_hpa * 3, field.weather.vpd_hpa * 0.3)
+    ]
+    assert found[1]["years"]["2021"]["NEE"] == pytest.approx(found[0]["years"]["2021"]["NEE"], rel=1e-5)
+    assert [any("kPa" in note for note in each["notes"]) for each in found] == [False, True]
+
+
+def test_an_input_without_calm_nights_is_noted(budget, tmp_path):
+    field = meadow(days=90)
+    for least_m_s in (0, 0.25):
+        nee = np.where(field.ustar < least_m_s, np.nan, field.measured)
+        notes = budget(ameriflux(tmp_path / "in.csv", field.timeline, field.columns() | {"FC": nee}))["notes"]
+        assert any("applied already" in note for note in notes) == bool(least_m_s)

@@ -86,3 +86,11 @@ def test_li8100_keeps_its_dead_band_and_survives_repeated_times_and_an_aborted_c
 def test_a_file_without_closures_is_refused(run, text, cause):
     with pytest.raises(InputError, match=cause):
         run(text)
+
+
+@pytest.mark.parametrize(("volume_l", "warned"), [(1.171, True), (2.8, False)])
+def test_an_egm4s_own_flux_betrays_another_volume(run, volume_l, warned):
+    own_g_m2_h = 2.4 * SRC_MOL_M2 * 44.01e-6 * 3600
+    text = egm4().replace("+00.00", f"{own_g_m2_h:+06.2f}")
+    note = run(text, settings=f"volume_l = {volume_l}").fluxes[0]["NOTE"]
+    assert ("own flux is 2.4 times" in note, "own flux" in note) == (warned, warned)

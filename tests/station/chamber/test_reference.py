@@ -79,3 +79,9 @@ def test_a_real_picarro_log_is_divided_by_its_valve(run, reference):
     means = [each.CH4_dry[each.EPOCH_TIME - each.EPOCH_TIME.iloc[0] >= 20].mean() for each in (outlet, inlet)]
     mol_s = (1 - inlet.H2O[inlet.EPOCH_TIME - inlet.EPOCH_TIME.iloc[0] >= 20].iloc[0] / 100) / 60
     assert flux["FLUX"] == pytest.approx(1000 * (means[0] - means[1]) * mol_s, rel=1e-3)
+
+
+def test_without_any_setting_the_flux_is_hmr_wherever_gasfluxes_chooses_it(run, data):
+    ours = pd.DataFrame(run(data / "fluxmeas.csv").fluxes).set_index("ID")
+    theirs = pd.read_csv(data / "expected_fluxmeas_gasfluxes.csv", index_col="ID").query("method == 'HMR'")
+    assert ours.FLUX[theirs.index].tolist() == pytest.approx(theirs.flux.tolist(), rel=0.01)

@@ -17,7 +17,7 @@ def test_the_command_needs_no_settings_and_names_the_bad_closure(fluxstation, tm
     done = fluxstation("chamber", EXAMPLES / "own-units.csv", "--out", tmp_path)
     assert "rejected mistyped (own-units.csv, line 15): times are out of order" in done.stdout
     assert (tmp_path / "fluxes.csv").read_text().count("\n") == 5
-    assert "No such file" in fluxstation("chamber", tmp_path / "no.csv", "--out", tmp_path, status=2).stderr
+    assert "no such file" in fluxstation("chamber", tmp_path / "no.csv", "--out", tmp_path, status=2).stderr
 
 
 @pytest.mark.parametrize(

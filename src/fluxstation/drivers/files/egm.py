@@ -5,7 +5,8 @@ The lines "Start" and "End" frame a closure, and an R5 row repeats its last samp
 instrument names only the first 17 of the 22 fields, so fields are taken by place.
 
 EGM-4: lines that begin with ";" are the header and trailer. A row has neither year nor seconds; with a
-closed chamber (probe types 8 and 12), Input E holds the seconds since the closure began.
+closed chamber (probe types 8 and 12), Input E holds the seconds since the closure began. With the
+SRC-1 (type 8), Input F is the flux so far in g CO2 m-2 h-1.
 
 Both give CO2 in moist air, and write zeros for a sensor that is not fitted.
 """
@@ -26,6 +27,7 @@ SRC_AREA_M2 = 0.0078
 
 _EGM5 = re.compile(r'^\W*(tag\(m\d\)|[mr]5"?\s*[,;\t|]\W*\d)', re.I | re.M)
 _EGM4 = re.compile(r"^\W*(egm-4 data|plot\W+recno\W)", re.I | re.M)
+_UMOL_S_PER_G_H = 1e6 / 44.01 / 3600
 _EGM5_FIELDS = 22
 _EGM4_FIELDS = 19
 _LONGEST_SILENCE_NS = 60 * NS_PER_S
@@ -143,5 +145,6 @@ def _egm4_observation(numbered: Rows, year: int | None) -> Observation:
         volume_l=SRC_VOLUME_L if probe == 8 else None,
         area_m2=SRC_AREA_M2 if probe == 8 else None,
         size_is_assumed=True,
+        own_flux_umol_m2_s=column_of(rows, 14)[-1] * _UMOL_S_PER_G_H if probe == 8 else None,
         problem="" if probe in (8, 12) else f"probe type {probe:g} is not a closed chamber",
     )

@@ -18,6 +18,7 @@ class Observation:
     """One closure. None is what the file does not tell, and NaN a sample that is missing.
 
     `start_ns` is on the instrument's clock, and `line` is where the closure begins in the file.
+    `own_flux_umol_m2_s` is the instrument's result, for the size that was typed into it.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Observation:
     volume_l: float | None = None
     area_m2: float | None = None
     size_is_assumed: bool = False
+    own_flux_umol_m2_s: float | None = None
     dead_band_s: float | None = None
     problem: str = ""
 

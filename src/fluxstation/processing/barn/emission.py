@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxstation.processing.barn.series import Floats
-
-GAS_CONSTANT = 8.314462618
-"""J/mol/K."""
-ZERO_C_K = 273.15
+from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,11 +19,11 @@ class Standard:
 
     @property
     def mol_m3(self) -> float:
-        return 1000 * self.pressure_kpa / (GAS_CONSTANT * (self.temperature_c + ZERO_C_K))
+        return 1000 * self.pressure_kpa / (GAS_CONSTANT * (self.temperature_c + ZERO_CELSIUS_K))
 
     def dry_share_of_flow(self, temperature_c: Floats, pressure_kpa: Floats, water_mol_mol: Floats) -> Floats:
         """Cubic metres of dry standard air in one of moist air, by the ideal gas law."""
-        expansion = (temperature_c + ZERO_C_K) / (self.temperature_c + ZERO_C_K)
+        expansion = (temperature_c + ZERO_CELSIUS_K) / (self.temperature_c + ZERO_CELSIUS_K)
         return (1 - water_mol_mol) * pressure_kpa / self.pressure_kpa / expansion
 
     def emission_g_h(self, flow_m3_h: Floats, difference_ppm: Floats, molar_mass_g: float) -> Floats:

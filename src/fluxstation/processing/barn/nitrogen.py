@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-NITROGEN_SHARE = {"NH3": 14.007 / 17.03, "N2O": 28.014 / 44.01}
+from fluxstation.processing.constants import NITROGEN_G_MOL
+
+NITROGEN_SHARE = {"NH3": NITROGEN_G_MOL / 17.03, "N2O": 2 * NITROGEN_G_MOL / 44.01}
 
 
 class Stage(NamedTuple):

@@ -13,11 +13,11 @@ from fluxstation.processing.budget.nighttime import (
     Partition,
     fit_respiration,
     reference_respiration,
-    temperature_response,
 )
 from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
 from fluxstation.processing.budget.weather import Weather
 from fluxstation.processing.errors import DataError
+from fluxstation.processing.respiration import temperature_response
 
 _DARK_W_M2 = 4.0
 _DRY_HPA = 10.0

@@ -6,10 +6,10 @@ A gap gets the mean of measured values under similar weather nearby. Filled valu
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from fluxstation.processing.budget.timeline import Floats, Integers, Mask
 from fluxstation.processing.budget.weather import Weather
+from fluxstation.processing.eddy.kernel import kernel
 
 LONGEST_GAP_DAYS = 60
 
@@ -83,7 +83,7 @@ def _in_long_gap(gaps: Mask, longest: int) -> Mask:
     return gaps & too_long
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _estimate(values: Floats, drivers: Floats, targets: Integers, per_day: int, found: Floats) -> None:
     """Write mean, spread and quality into the rows of `found`, at each target."""
     length = len(values)
@@ -113,8 +113,7 @@ def _estimate(values: Floats, drivers: Floats, targets: Integers, per_day: int, 
                 break
 
 
-# Only the order of additions is relaxed, which lets the loop use vector instructions; NaN stays NaN.
-@njit(cache=True, nogil=True, fastmath={"reassoc"})  # type: ignore[untyped-decorator]
+@kernel
 def _similar_weather(
     donors: tuple[Floats, Floats, Floats, Floats],
     first: int,
@@ -138,7 +137,7 @@ def _similar_weather(
     return count, total, squares
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _same_time_of_day(values: Floats, target: int, days: int, per_day: int) -> tuple[int, float, float]:
     hour = max(per_day // 24, 1)
     count, total, squares = 0, 0.0, 0.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.fitting import Fit, maybe_fit
-from fluxstation.processing.budget.nighttime import temperature_response
 from fluxstation.processing.budget.timeline import Floats, Timeline
+from fluxstation.processing.respiration import temperature_response
 
 PARAMETERS = ("ALPHA", "GPP_1500", "R10")
 """Quantum yield; GPP at a PPFD of 1500 and respiration at 10 °C, in µmol m-2 s-1."""

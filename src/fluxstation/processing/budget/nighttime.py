@@ -8,8 +8,7 @@ import numpy as np
 from fluxstation.processing.budget.fitting import Fit, maybe_fit
 from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
 from fluxstation.processing.errors import DataError
-
-_ZERO_RESPIRATION_C = -46.02
+from fluxstation.processing.respiration import temperature_response
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,13 +17,6 @@ class Partition:
 
     gpp: Floats
     respiration: Floats
-
-
-def temperature_response(temperature_c: Floats, e0_k: float, reference_c: float = 15.0) -> Floats:
-    """Respiration relative to that at the reference temperature (Lloyd and Taylor 1994)."""
-    # The curve reaches zero at -46.02 °C and has no meaning below.
-    warmth = np.maximum(temperature_c - _ZERO_RESPIRATION_C, 1.0)
-    return np.exp(e0_k * (1 / (reference_c - _ZERO_RESPIRATION_C) - 1 / warmth))
 
 
 def fit_respiration(nee: Floats, temperature_c: Floats) -> Fit | None:

@@ -12,7 +12,6 @@ Mask = NDArray[np.bool_]
 Times = NDArray[np.datetime64]
 
 DAY_S = 86_400
-CARBON_G_MOL = 12.011
 
 
 def year_of(times: Times) -> Integers:

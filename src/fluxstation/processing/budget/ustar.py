@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
 from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
 from fluxstation.processing.budget.weather import NIGHT_W_M2, Weather
+from fluxstation.processing.eddy.kernel import kernel
 
 FEWEST_IN_SEASON = 700
 _FEWEST_IN_YEAR = 3000
@@ -115,7 +115,7 @@ def _known(values: list[float]) -> Floats:
     return np.array([value for value in values if not np.isnan(value)])
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _class_threshold(ustar: Floats, nee: Floats, temperature: Floats) -> float:
     """Where NEE levels off in one temperature class, whose records are in order of u*."""
     if len(ustar) < _BINS or _confounded(ustar, temperature):
@@ -136,7 +136,7 @@ def _class_threshold(ustar: Floats, nee: Floats, temperature: Floats) -> float:
     return np.nan
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _confounded(ustar: Floats, temperature: Floats) -> bool:
     """Whether the correlation is 0.5 or more in size, or undefined."""
     mean_ustar, mean_temperature = ustar.mean(), temperature.mean()
@@ -146,7 +146,7 @@ def _confounded(ustar: Floats, temperature: Floats) -> bool:
     return bool(abs(covariance) >= 0.5 * ustar.std() * temperature.std())
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@kernel
 def _bin_edges(ustar: Floats) -> list[int]:
     """Bins of equal size, except that equal values stay together and a short last bin joins its neighbour."""
     count = len(ustar)

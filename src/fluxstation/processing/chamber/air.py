@@ -3,9 +3,7 @@
 import numpy as np
 
 from fluxstation.processing.chamber.fits import Floats, linear_fit
-
-GAS_CONSTANT = 8.314462618
-ZERO_CELSIUS_K = 273.15
+from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 
 
 def dry_air_mol_m3(temperature_degc: float, pressure_kpa: float, water_mmol_mol: float = 0.0) -> float:

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.chamber.air import ZERO_CELSIUS_K
 from fluxstation.processing.chamber.fits import Floats
 from fluxstation.processing.errors import DataError
+from fluxstation.processing.respiration import temperature_response
 
 MIN_VISITS = 5
-REFERENCE_K = 283.15
-BASE_K = 234.0
 
 
 def _explained(observed: Floats, fitted: Floats) -> float:
@@ -76,9 +74,7 @@ def _respiration(
     temperature_degc: Floats, wfps: Floats, fitted: tuple[float, float, float], midpoint: float, width: float
 ) -> Floats:
     rate, e0_k, drought = fitted
-    # The formula has a pole at the base temperature, where respiration has long since ceased.
-    above_base = np.maximum(temperature_degc + ZERO_CELSIUS_K - BASE_K, 1.0)
-    warmth = np.exp(e0_k * (1 / (REFERENCE_K - BASE_K) - 1 / above_base))
+    warmth = temperature_response(temperature_degc, e0_k, reference_c=10.0, zero_c=-39.15)
     return np.asarray(rate * warmth * (1 - drought / (1 + np.exp((wfps - midpoint) / width))))
 
 

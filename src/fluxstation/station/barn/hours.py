@@ -27,6 +27,7 @@ from fluxstation.station.config.barn import TOTAL, Barn
 from fluxstation.station.config.station import Config
 from fluxstation.station.quantities import MOLAR_MASS_G
 from fluxstation.station.results import Result, Value
+from fluxstation.station.spreadsheet import rounded
 
 Columns = dict[str, Floats]
 
@@ -38,9 +39,9 @@ def standard_of(barn: Barn) -> Standard:
     return Standard(barn.standard_temperature_c, barn.standard_pressure_kpa)
 
 
-def rounded(fields: Mapping[str, float]) -> dict[str, Value]:
-    """The known values, to far more digits than any of them is good for."""
-    return {name: float(f"{value:.7g}") for name, value in fields.items() if math.isfinite(value)}
+def as_fields(fields: Mapping[str, float]) -> dict[str, Value]:
+    """The numbers that are known."""
+    return {name: rounded(value) for name, value in fields.items() if math.isfinite(value)}
 
 
 def per_head(gas: str, emission_g_h: Floats, animals: Floats, mass_kg: Floats) -> Columns:
@@ -230,7 +231,7 @@ class Calculation:
         for hour in range(self._lead, self._hours.count):
             end_ns = self._hours.start_ns + (hour + 1) * HOUR_NS
             for name, columns in self._columns.items():
-                fields = rounded({key: values[hour] for key, values in columns.items()})
+                fields = as_fields({key: values[hour] for key, values in columns.items()})
                 if not any(f"{gas}_EMISSION" in fields for gas in GASES):
                     fields["REASON"] = self._reason(name, fields, end_ns)
                 yield Result("barn", end_ns, fields | origin, {"span": "hour", "compartment": name})

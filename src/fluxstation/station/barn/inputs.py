@@ -1,7 +1,6 @@
 """Telling the kinds of input apart, and reading a station's own."""
 
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
@@ -11,6 +10,7 @@ from fluxstation.station.barn.logs import merged, read_logs
 from fluxstation.station.barn.record import Record, barn_of, record_of
 from fluxstation.station.config.barn_files import BarnFiles
 from fluxstation.station.config.station import Config
+from fluxstation.station.files.listing import listed, matches
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 
@@ -39,20 +39,9 @@ def _from_archive(config: Config, paths: Sequence[Path]) -> Record:
     return record_of(barn_of(config), results_of(make_plan(config, paths)))
 
 
-def _fits(files: BarnFiles, path: Path) -> bool:
-    name = path.name.lower()
-    return any(fnmatchcase(each, files.match.lower()) for each in (name, name.removesuffix(".gz")))
-
-
-def _logs_in(path: Path, tables: Sequence[BarnFiles], out: Path) -> list[Path]:
-    """A folder's other files are passed over, and so are the results of an earlier run."""
-    found = [path]
-    if path.is_dir():
-        visible = (
-            each for each in path.rglob("*") if each.is_file() and not each.name.startswith((".", "~$"))
-        )
-        found = sorted(each for each in visible if each.resolve().parent != out.resolve())
-    if fitting := [each for each in found if any(_fits(files, each) for files in tables)]:
+def _logs_in(path: Path, tables: Sequence[BarnFiles]) -> list[Path]:
+    """A folder's other files are passed over."""
+    if fitting := [each for each in listed([path]) if any(matches(files.match, each) for files in tables)]:
         return fitting
     if not tables:
         raise InputError(f"{path}: this is no store or archive, and there is no [[barn.files]] to read it by")
@@ -60,7 +49,7 @@ def _logs_in(path: Path, tables: Sequence[BarnFiles], out: Path) -> list[Path]:
     raise InputError(f"{path}: no name here fits a `match` of [[barn.files]]: {patterns}")
 
 
-def read_inputs(config: Config, inputs: Sequence[Path], out: Path) -> Record:
+def read_inputs(config: Config, inputs: Sequence[Path]) -> Record:
     """A station's folder stands for its store."""
     tables, records, archives, logs = barn_of(config).files, [], [], []
     for path in inputs:
@@ -72,10 +61,10 @@ def read_inputs(config: Config, inputs: Sequence[Path], out: Path) -> Record:
         elif path.suffix == SUFFIX or (path.is_dir() and any(path.rglob(f"*{SUFFIX}"))):
             archives.append(path)
         else:
-            logs += _logs_in(path, tables, out)
+            logs += _logs_in(path, tables)
     if archives:
         records.append(_from_archive(config, archives))
     for files in tables:
-        if paths := [path for path in dict.fromkeys(logs) if _fits(files, path)]:
+        if paths := [path for path in dict.fromkeys(logs) if matches(files.match, path)]:
             records.append(read_logs(config, files, paths))
     return merged(records)

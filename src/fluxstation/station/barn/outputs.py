@@ -1,6 +1,5 @@
 """The tables and the summary of a barn."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fluxstation.processing.barn.series import DAY_NS, HOUR_NS
-from fluxstation.station.barn.hours import Calculation, rounded
+from fluxstation.station.barn.hours import Calculation, as_fields
 from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of, provenance
 from fluxstation.station.barn.study import Study, comparisons, nitrogen_check, samplings, warmings
 from fluxstation.station.barn.totals import day_of, start_of
@@ -17,8 +16,9 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.summary import write_summary
 
-SUMMARY_VERSION = 1
+SCHEMA = 1
 
 _GENERAL = ("FLOW", "FLOW_MEASURED", "FLOW_FANS", "FLOW_CO2", "FLOW_CO2_FLAG", "ANIMALS", "ANIMAL_MASS")
 _OF_A_GAS = (
@@ -56,7 +56,7 @@ def write_visits(out: Path, config: Config, record: Record, calculation: Calcula
             local_time(config, visit.time_ns),
             visit.point,
             visit.readings,
-            *map(rounded(visit.means).get, names),
+            *map(as_fields(visit.means).get, names),
         ]
         for visit in record.visits
     )
@@ -67,7 +67,7 @@ def write_visits(out: Path, config: Config, record: Record, calculation: Calcula
         for point in settings.exhausts:
             times_ns, columns = calculation.at_visits(compartment, point)
             for at, time_ns in enumerate(times_ns.tolist()):
-                values = rounded({name: columns[name][at] for name in names})
+                values = as_fields({name: columns[name][at] for name in names})
                 rows.append([local_time(config, time_ns), compartment, point, *map(values.get, names)])
     write_csv(
         out / "visits.csv", ["TIME", "COMPARTMENT", "POINT", *names], sorted(rows, key=lambda row: row[:3])
@@ -85,6 +85,7 @@ def ledger_totals(study: Study) -> dict[str, dict[str, Any]]:
                 "amount": fields[f"{gas}_TOTAL"],
                 "unit": f"kg {gas}",
                 "uncertainty": fields[f"{gas}_TOTAL_UNC"],
+                "boundary": "farm",
                 "start": fields[f"{gas}_FIRST_DAY"],
                 "end": fields[f"{gas}_LAST_DAY"],
                 "valid_days": int(fields[f"{gas}_DAYS"]),
@@ -97,19 +98,18 @@ def ledger_totals(study: Study) -> dict[str, dict[str, Any]]:
 def _summary(study: Study) -> dict[str, Any]:
     barn, check = barn_of(study.config), nitrogen_check(study)
     return {
-        "version": SUMMARY_VERSION,
-        **{name.lower(): value for name, value in provenance(study.config).items()},
+        "config_hash": study.config.digest,
         "standard_temperature_c": barn.standard_temperature_c,
         "standard_pressure_kpa": barn.standard_pressure_kpa,
         "totals": ledger_totals(study),
         "ventilation": [
             {"compartment": each.compartment, "x": each.methods[0], "y": each.methods[1]}
-            | rounded(each.agreement._asdict())
+            | each.agreement._asdict()
             for each in comparisons(study)
             if each.agreement
         ],
         "temperature_models": [
-            {"compartment": each.compartment, "of": each.name} | rounded(each.model._asdict())
+            {"compartment": each.compartment, "of": each.name} | each.model._asdict()
             for gas in study.gases
             for each in warmings(study, gas)
         ],
@@ -133,7 +133,7 @@ def write_tables(out: Path, study: Study) -> None:
     _write_spans(
         out / "yearly.csv", config, study.years, [start_of(config, max(d, first)) for d in new_years]
     )
-    (out / "summary.json").write_text(json.dumps(_summary(study), indent=2) + "\n", encoding="utf-8")
+    write_summary(out, SCHEMA, _summary(study))
 
 
 def notes(study: Study) -> Iterator[str]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.barn.emission import ZERO_C_K
 from fluxstation.processing.barn.series import DAY_NS, HOUR_NS
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.station.barn.study import Comparison, NitrogenCheck, Sampling, Study, Warming
 from fluxstation.station.barn.totals import column, of_compartment
 from fluxstation.station.report import new_figure
@@ -61,6 +61,10 @@ def course(study: Study) -> "Figure":
                 ms=4 if short else 2,
                 label=compartment,
             )
+        # The hour in which fans start after a stop would flatten all the others.
+        usual = 2 * np.nanmax(np.abs(column(study.days, name)), initial=0)
+        if len(study.days) > 3 * len(study.compartments) and 0 < usual < axes.get_ylim()[1] / 2:
+            axes.set_ylim(-0.05 * usual, usual)
         axes.set_ylabel(label)
         axes.grid(alpha=0.25)
     figure.autofmt_xdate()
@@ -119,8 +123,8 @@ def warming(found: Sequence[Warming]) -> "Figure":
     for axes, each in zip(panels, found, strict=True):
         used = each.temperature_k[np.isfinite(each.temperature_k + each.emission)]
         line_k = np.linspace(used.min(), used.max(), 50)
-        axes.plot(each.temperature_k - ZERO_C_K, each.emission, "o", ms=3.5, alpha=0.7)
-        axes.plot(line_k - ZERO_C_K, each.model.emission(line_k), "C3")
+        axes.plot(each.temperature_k - ZERO_CELSIUS_K, each.emission, "o", ms=3.5, alpha=0.7)
+        axes.plot(line_k - ZERO_CELSIUS_K, each.model.emission(line_k), "C3")
         unit = "g/h" if each.name.endswith("EMISSION") else "mg per animal and day"
         axes.set(xlabel="outdoor temperature, °C", ylabel=f"{each.name[:3]}, {unit}", title=each.compartment)
     return figure

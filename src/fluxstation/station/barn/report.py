@@ -1,6 +1,5 @@
 """A barn's report. A section that the data cannot support says what it would need."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,14 +16,7 @@ from fluxstation.station.barn.study import (
     warmings,
 )
 from fluxstation.station.barn.totals import day_of
-from fluxstation.station.report import Block, figure, heading, paragraph, table, write_report
-
-
-def shown(value: float | None) -> str:
-    """Three significant digits, and no exponent."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    return f"{value:,.{max(2 - math.floor(math.log10(abs(value))), 0) if value else 0}f}"
+from fluxstation.station.report import Block, figure, heading, number_text, paragraph, table, write_report
 
 
 def _totals(study: Study) -> Iterator[Block]:
@@ -47,7 +39,7 @@ def _totals(study: Study) -> Iterator[Block]:
                 name,
                 *(each[end].replace("-", "\u2011") for end in ("start", "end")),
                 each["valid_days"],
-                *(shown(each[key]) for key in numbers),
+                *(number_text(each[key]) for key in numbers),
             ]
             for name, each in totals.items()
         )
@@ -64,7 +56,8 @@ def _totals(study: Study) -> Iterator[Block]:
     yield from map(paragraph, notes(study))
     if study.gases:
         yield figure(
-            plots.course(study), "Lines are hours and dots are days. Bars, if any, are uncertainties."
+            plots.course(study),
+            "Lines are hours, cut off at rare peaks, and dots are days with their uncertainty.",
         )
 
 
@@ -83,7 +76,7 @@ def _ventilation(study: Study) -> Iterator[Block]:
             each.compartment,
             " on ".join(plots.METHODS[method] for method in reversed(each.methods)),
             *(
-                [shown(fit.slope), f"{shown(fit.slope_low)} to {shown(fit.slope_high)}"]
+                [number_text(fit.slope), f"{number_text(fit.slope_low)} to {number_text(fit.slope_high)}"]
                 if fit
                 else ["no fit", "–"]
             ),
@@ -107,7 +100,9 @@ def _nitrogen(study: Study) -> Iterator[Block]:
     losses |= {f"assumed: {stage.name}": stage.lost for stage in check.chain[len(check.measured) :]}
     if check.chain:
         losses["whole chain"] = sum(stage.lost for stage in check.chain)
-    rows = ([name, shown(lost), shown(1e6 * lost / check.animals)] for name, lost in losses.items())
+    rows = (
+        [name, number_text(lost), number_text(1e6 * lost / check.animals)] for name, lost in losses.items()
+    )
     yield table(["loss", "kg N a day", "mg N a day over all the barn's animals"], rows)
     if check.balance is None:
         yield paragraph(
@@ -162,7 +157,13 @@ def _sampling(study: Study) -> Iterator[Block]:
     )
     yield figure(plots.sampling(next(filter(None, found))), caption)
     rows = (
-        [each.compartment, each.gas, each.days, shown(each.typical_percent), shown(each.within_95_percent)]
+        [
+            each.compartment,
+            each.gas,
+            each.days,
+            number_text(each.typical_percent),
+            number_text(each.within_95_percent),
+        ]
         for of_a_gas in found
         for each in of_a_gas
     )

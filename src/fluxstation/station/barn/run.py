@@ -9,9 +9,10 @@ from fluxstation.station.barn.hours import Calculation
 from fluxstation.station.barn.inputs import LONGEST_NS, MAX_YEARS, read_inputs
 from fluxstation.station.barn.outputs import ledger_totals, local_time, notes, write_tables, write_visits
 from fluxstation.station.barn.record import Record, barn_of
-from fluxstation.station.barn.report import shown, write_barn_report
+from fluxstation.station.barn.report import write_barn_report
 from fluxstation.station.barn.study import study_of
 from fluxstation.station.config.station import Config, load_config
+from fluxstation.station.report import number_text
 
 
 def hours_of(config: Config, record: Record) -> Hours:
@@ -37,7 +38,7 @@ def run_barn(config_path: Path, inputs: Sequence[Path], out: Path) -> Iterator[s
     for path in inputs:
         if out.resolve() == (path.resolve().parent if path.suffix.lower() == ".csv" else path.resolve()):
             raise InputError(f"{path}: the results would be written among the input; change --out")
-    record = read_inputs(config, inputs, out)
+    record = read_inputs(config, inputs)
     calculation = Calculation(config, record, hours_of(config, record))
     study = study_of(config, list(calculation.results()))
     write_visits(out, config, record, calculation)
@@ -49,6 +50,6 @@ def run_barn(config_path: Path, inputs: Sequence[Path], out: Path) -> Iterator[s
         yield f"No settled reading of {', '.join(unseen)}."
     yield from notes(study)
     for name, total in ledger_totals(study).items():
-        amount = f"{shown(total['amount'])} ± {shown(total['uncertainty'])} kg"
+        amount = f"{number_text(total['amount'])} ± {number_text(total['uncertainty'], 2)} kg"
         yield f"{name}: {amount} from {total['start']} to {total['end']}, {total['valid_days']} days valid"
     yield f"See {out / 'report.html'}"

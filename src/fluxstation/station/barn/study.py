@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxstation.processing.barn import regression
-from fluxstation.processing.barn.emission import ZERO_C_K
 from fluxstation.processing.barn.nitrogen import NITROGEN_SHARE, Stage, balance_loss, manure_chain
 from fluxstation.processing.barn.series import DAY_NS, Floats
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.station.barn.record import GASES, barn_of
 from fluxstation.station.barn.totals import column, day_of, days_of, of_compartment, years_of
 from fluxstation.station.config.barn import TOTAL
@@ -103,7 +103,7 @@ def warmings(study: Study, gas: str) -> Iterator[Warming]:
         name = (
             f"{gas}_PER_ANIMAL" if any(f"{gas}_PER_ANIMAL" in d.fields for d in days) else f"{gas}_EMISSION"
         )
-        temperature_k, emission = column(days, "TA") + ZERO_C_K, column(days, name)
+        temperature_k, emission = column(days, "TA") + ZERO_CELSIUS_K, column(days, name)
         if model := regression.temperature_model(temperature_k, emission):
             yield Warming(compartment, name, temperature_k, emission, model)
 

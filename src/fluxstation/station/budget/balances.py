@@ -121,6 +121,9 @@ def _stated(management: Management, term: str, entry: Entry, notes: list[str]) -
     if entry.summary is not None:
         source = entry.name or f"{entry.total} in {entry.summary.parent.name}/{entry.summary.name}"
         entry = _from_summary(management, term, entry, notes)
+        if term == "methane" and entry.boundary == "farm":
+            # A barn's air holds the animals' own methane, which must not be estimated a second time.
+            term = "enteric_methane"
     assert entry.amount is not None and entry.unit is not None
     percent = (
         factors.record_uncertainty_percent if entry.uncertainty_percent is None else entry.uncertainty_percent
@@ -161,6 +164,7 @@ def _from_summary(management: Management, term: str, entry: Entry, notes: list[s
     try:
         if entry.uncertainty is None and entry.uncertainty_percent is None:
             keys["uncertainty"] = found.get("uncertainty")
+        keys.setdefault("boundary", found.get("boundary"))
         complete = Entry.model_validate(keys | {"amount": float(found["amount"]), "unit": str(found["unit"])})
         management.check(term, complete)
     except BadKeyError as error:

@@ -78,9 +78,20 @@ def _light(record: Record, notes: list[str]) -> tuple[Floats, Floats]:
 def _vpd(record: Record, notes: list[str]) -> Floats:
     given = record.series("VPD")
     derived = vapour_pressure_deficit_hpa(record.series("TA"), record.series("RH"))
+    # Without RH, saturation bounds the deficit; no site stays above 90 % RH for a month.
     dry = (derived > 2) & ~np.isnan(given)
-    if np.count_nonzero(dry) >= 100 and not 1 / 3 < np.median(given[dry] / derived[dry]) < 3:
-        raise InputError(f"{record.source}: VPD does not agree with TA and RH; give it in hPa")
+    shares = given / vapour_pressure_deficit_hpa(record.series("TA"), np.zeros_like(given))
+    shares = shares[~np.isnan(shares)]
+    if np.count_nonzero(dry) >= 100:
+        ratio = np.median(given[dry] / derived[dry])
+        in_kpa = bool(0.07 < ratio < 0.14)
+        if not in_kpa and not 1 / 3 < ratio < 3:
+            raise InputError(f"{record.source}: VPD does not agree with TA and RH; give it in hPa")
+    else:
+        in_kpa = len(shares) >= 30 * record.timeline.per_day and float(np.quantile(shares, 0.99)) < 0.1
+    if in_kpa:
+        given = given * 10
+        notes.append("VPD is too small for hPa, and is taken to be in kPa.")
     vpd = np.where(np.isnan(given), derived, given)
     if np.isnan(vpd).all() and "TA" in record.columns:
         notes.append("No VPD or RH: gaps are filled by radiation alone.")

@@ -1,6 +1,5 @@
 """The files of a budget."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -9,21 +8,19 @@ from fluxstation.processing.budget.light_response import PARAMETERS
 from fluxstation.processing.budget.timeline import Floats, Times
 from fluxstation.station.budget.report import report_blocks
 from fluxstation.station.budget.study import FluxStudy, Study
-from fluxstation.station.budget.summary import Json, summarise
+from fluxstation.station.budget.summary import SCHEMA, summarise
 from fluxstation.station.budget.treatments import Responses
 from fluxstation.station.report import write_report
 from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.summary import Json, write_summary
 
 
 def write_outputs(folder: Path, title: str, study: Study) -> Json:
     """Returns what summary.json holds."""
-    folder.mkdir(parents=True, exist_ok=True)
     if study.fluxes:
         _write_periods(folder / "halfhourly.csv", study.fluxes)
         _write_light_responses(folder / "light_response.csv", study.fluxes.responses)
-    summary = summarise(study)
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8", errors="replace")
+    summary = write_summary(folder, SCHEMA, summarise(study))
     write_report(folder / "report.html", title, report_blocks(study, summary))
     return summary
 

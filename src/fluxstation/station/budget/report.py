@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from fluxstation.station.budget import plots, tables
 from fluxstation.station.budget.screening import FLUXES
 from fluxstation.station.budget.study import FluxStudy, Study
-from fluxstation.station.budget.summary import Json
 from fluxstation.station.report import Block, figure, heading, paragraph, table
+from fluxstation.station.summary import Json
 
 
 def report_blocks(study: Study, summary: Json) -> Iterator[Block]:
@@ -14,7 +14,7 @@ def report_blocks(study: Study, summary: Json) -> Iterator[Block]:
         yield from _table(each)
     if study.notes:
         yield heading("Notes")
-        yield from map(paragraph, study.notes)
+        yield from map(paragraph, summary["notes"])
     if study.fluxes:
         yield from _fluxes(study.fluxes, summary)
     for year, balance in study.balances.items():

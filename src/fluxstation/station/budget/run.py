@@ -66,7 +66,7 @@ def run_budget(
     )
     for table in tables.headlines(summary):
         _print(table)
-    for note in notes:
+    for note in summary["notes"]:
         print(f"note: {note}")
     print(f"report: {out / 'report.html'}")
 

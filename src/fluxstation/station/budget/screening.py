@@ -8,10 +8,12 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.budget import ustar
-from fluxstation.processing.budget.timeline import CARBON_G_MOL, Floats, Integers, Mask
-from fluxstation.processing.budget.weather import Weather
+from fluxstation.processing.budget.timeline import Floats, Integers, Mask
+from fluxstation.processing.budget.weather import NIGHT_W_M2, Weather
+from fluxstation.processing.constants import CARBON_G_MOL, NITROGEN_G_MOL
 from fluxstation.station.budget.columns import FOOTPRINT
 from fluxstation.station.budget.inputs import Record
+from fluxstation.station.budget.rows import NO_FLUX
 from fluxstation.station.config.loading import suggestion
 
 
@@ -40,7 +42,7 @@ class FluxKind:
 FLUXES = {
     "NEE": FluxKind("FC", "SC", "µmol m-2 s-1", "NEE", "g C m-2", CARBON_G_MOL * 1e-6),
     "FCH4": FluxKind("FCH4", "SCH4", "nmol m-2 s-1", "CH4", "g C m-2", CARBON_G_MOL * 1e-9),
-    "FN2O": FluxKind("FN2O", "SN2O", "nmol m-2 s-1", "N2O", "g N m-2", 28.013e-9),
+    "FN2O": FluxKind("FN2O", "SN2O", "nmol m-2 s-1", "N2O", "g N m-2", 2 * NITROGEN_G_MOL * 1e-9),
     "H": FluxKind("H", None, "W m-2", "H", "MJ m-2", 1e-6),
     "LE": FluxKind("LE", None, "W m-2", "LE", "MJ m-2", 1e-6),
 }
@@ -80,7 +82,7 @@ def screen_quality(record: Record, worst_grade: int, notes: list[str]) -> dict[s
             poor = record.series(f"{kind.turbulent}_SSITC_TEST") > worst_grade
             found[name] = screened.without(poor, Reason.QUALITY)
     if not found:
-        raise InputError(f"{record.source}: there is no flux; give NEE, FC, co2_flux, FCH4, FN2O, H or LE")
+        raise InputError(f"{record.source}: {NO_FLUX}")
     if "NEE" not in found:
         notes.append("No NEE, FC or co2_flux: there is no carbon budget.")
     return found
@@ -92,10 +94,12 @@ def _with_storage(record: Record, name: str, notes: list[str]) -> Floats:
     if kind.storage is None:
         return turbulent
     enough = np.count_nonzero(~np.isnan(turbulent)) / 2
-    given = [record.series(name)] if name != kind.turbulent else []
-    for whole in (*given, turbulent + record.series(kind.storage)):
-        if np.count_nonzero(~np.isnan(whole)) >= enough:
-            return whole
+    if name == "NEE" and "NEE" in record.columns:
+        if np.count_nonzero(~np.isnan(record.columns[name])) >= enough:
+            return record.columns[name]
+        notes.append("The input's NEE has under half as many values as FC, so NEE is made from FC.")
+    if np.count_nonzero(~np.isnan(whole := turbulent + record.series(kind.storage))) >= enough:
+        return whole
     if name == "NEE":
         notes.append("NEE is FC without storage, because SC is missing in most periods or all.")
     return turbulent
@@ -120,18 +124,30 @@ def find_turbulence(
     nights = ustar.Nights(record.timeline, nee, record.series("USTAR"), weather)
     estimated = nights.thresholds()
     applied = dict(estimated.by_year if fixed_m_s is None else dict.fromkeys(estimated.by_year, fixed_m_s))
-    if np.isnan(list(applied.values())).all():
+    if unknown := np.isnan(list(applied.values())).all():
         applied = dict.fromkeys(applied, 0.0)
+    if "USTAR" not in record.columns:
+        notes.append("No USTAR: calm nights are not filtered.")
+    elif fixed_m_s is None and _already_filtered(record.series("USTAR"), nee, weather):
         notes.append(
-            "No USTAR: calm nights are not filtered."
-            if "USTAR" not in record.columns
-            else f"Calm nights are not filtered: {np.count_nonzero(nights.usable)} night-time records with "
-            f"NEE, u* and TA show no threshold (it takes {ustar.FEWEST_IN_SEASON} or more). "
-            "Set one with --ustar."
+            "The calmest nights have no NEE, as if a u* filter had been applied already. "
+            + ("No other is." if unknown else "A second one is too strict; --ustar 0 leaves it out.")
+        )
+    elif unknown:
+        notes.append(
+            f"Calm nights are not filtered: {np.count_nonzero(nights.usable)} night-time records with NEE, "
+            f"u* and TA show no threshold (it takes {ustar.FEWEST_IN_SEASON} or more). Set one with --ustar."
         )
     levels = np.linspace(0.05, 0.95, 19)
     plausible = {year: np.quantile(draws, levels) for year, draws in nights.bootstrap().items()}
     return Turbulence(nights, estimated, applied, plausible)
+
+
+def _already_filtered(ustar_m_s: Floats, nee: Floats, weather: Weather) -> bool:
+    """Whether NEE is ten times rarer in the calmest twentieth of the nights than in all of them."""
+    night = (weather.shortwave_w_m2 < NIGHT_W_M2) & ~np.isnan(ustar_m_s)
+    known = ~np.isnan(nee[night][np.argsort(ustar_m_s[night])])
+    return len(known) >= ustar.FEWEST_IN_SEASON and bool(known[: len(known) // 20].mean() < known.mean() / 10)
 
 
 def calm_periods(record: Record, weather: Weather, thresholds: Mapping[int, float]) -> Mask:

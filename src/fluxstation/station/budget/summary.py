@@ -1,28 +1,22 @@
 """The content of summary.json. A figure that the data do not give is null."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
-from fluxstation import __version__
-from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.station.budget.analysis import Tower
 from fluxstation.station.budget.balances import SIGNS, Balance
 from fluxstation.station.budget.screening import FLUXES, Reason
 from fluxstation.station.budget.study import FluxStudy, Study
 from fluxstation.station.budget.sums import WHOLE_YEAR, year_share
 from fluxstation.station.budget.treatments import comparisons
+from fluxstation.station.summary import Json
 
 SCHEMA = 1
 
-Json = dict[str, Any]
-
 
 def summarise(study: Study) -> Json:
-    content: Json = {"schema": SCHEMA, "software": __version__, "years": {}}
+    content: Json = {"years": {}}
     if study.fluxes:
         content |= _fluxes(study.fluxes)
     if study.management:
@@ -33,8 +27,7 @@ def summarise(study: Study) -> Json:
             name: {"value": value, "source": source}
             for name, (value, source) in study.management.factors.listed().items()
         }
-    plain: Json = _plain(content | {"notes": study.notes})
-    return plain
+    return content | {"notes": list(dict.fromkeys(study.notes))}
 
 
 def _fluxes(fluxes: FluxStudy) -> Json:
@@ -112,16 +105,3 @@ def _balance(balance: Balance) -> Json:
         for flow in balance.flows
     ]
     return {**balance.sums, "NGHGE_by_gas": balance.by_gas, "ledger": ledger}
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold, to seven digits."""
-    if isinstance(value, Estimate):
-        value = asdict(value)
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return float(f"{value:.7g}") + 0.0 if math.isfinite(value) else None
-    return value.item() if isinstance(value, np.generic) else value

@@ -1,10 +1,10 @@
 """The tables that the report and the terminal share, made from the summary."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fluxstation.station.budget.summary import Json
+from fluxstation.station.report import number_text
+from fluxstation.station.summary import Json
 
 _BALANCES = {
     "CO2": "CO2 exchange of the field",
@@ -36,15 +36,8 @@ class Table:
     rows: list[list[str]]
 
 
-def number(value: float | None, digits: int = 4) -> str:
-    """To about so many digits, and never with an exponent."""
-    if value is None:
-        return "–"
-    return f"{value:.{min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 6)}f}" if value else "0"
-
-
 def _estimate(estimate: Json) -> list[str]:
-    return [number(estimate["value"]), "± " + number(estimate["uncertainty"], 2)]
+    return [number_text(estimate["value"]), "± " + number_text(estimate["uncertainty"], 2)]
 
 
 def headlines(summary: Json) -> Iterator[Table]:
@@ -52,13 +45,20 @@ def headlines(summary: Json) -> Iterator[Table]:
         rows = []
         for name in (name for name in _MEANINGS if name in content["days"]):
             band = content["uncertainty"].get(name)
-            edges = f"{number(band['low'])} to {number(band['high'])}" if band else ""
+            edges = f"{number_text(band['low'])} to {number_text(band['high'])}" if band else ""
             days = f"{content['days'][name]:.0f}"
             rows.append(
-                [f"{name}: {_MEANINGS[name]}", number(content[name]), summary["units"][name], edges, days]
+                [
+                    f"{name}: {_MEANINGS[name]}",
+                    number_text(content[name]),
+                    summary["units"][name],
+                    edges,
+                    days,
+                ]
             )
         part = "" if content["whole_year"] else " (PART OF THE YEAR ONLY)"
-        threshold = f"u* threshold {content['ustar']['applied']:.3f} m s-1"
+        applied = content["ustar"]["applied"]
+        threshold = f"u* threshold {applied:.3f} m s-1" if applied else "no u* filter"
         yield Table(
             f"{year}{part}: negative NEE is uptake; {threshold}", ["", "Sum", "Unit", "Band", "Days"], rows
         )
@@ -88,7 +88,7 @@ def uncertainty_by_source(summary: Json) -> Table:
     rows = [
         [
             f"{year} {name}",
-            *(number(band[key], 3) for key in ("random", "ustar", "cutoff", "gap_bias")),
+            *(number_text(band[key], 3) for key in ("random", "ustar", "cutoff", "gap_bias")),
             summary["units"][name],
         ]
         for year, content in summary["years"].items()

@@ -21,6 +21,7 @@ from fluxstation.station.chamber.closures import Air, Closure, Label, air_densit
 from fluxstation.station.config.chamber import Chamber
 
 SAMPLES_FOR_OWN_NOISE = 10
+CLOSURES_FOR_POOLED_NOISE = 20
 LARGEST_NUMBER = 1e30
 REJECTED = "rejected"
 
@@ -83,15 +84,17 @@ def _checked(closure: Closure) -> Closure:
     return closure
 
 
-def _least_slope(closure: Closure, settings: Chamber, pooled_noise: dict[str, float]) -> float:
+def _least_slope(closure: Closure, settings: Chamber, pooled_noise: dict[str, tuple[float, int]]) -> float:
     time, concentration = closure.fitted
     if limit := settings.detection_limit.get(closure.label.gas):
         return limit / closure.scale
     noise = settings.precision.get(closure.label.gas)
     if noise is None:
-        # A few samples can lie on a curve by luck, but a wide scatter among them is real.
-        floor = pooled_noise[closure.label.gas] if len(time) < SAMPLES_FOR_OWN_NOISE else 0.0
-        noise = max(sample_noise([(time, concentration)]), floor)
+        noise = sample_noise([(time, concentration)])
+        if len(time) < SAMPLES_FOR_OWN_NOISE:
+            # A few samples tell little about the noise, so it counts only while the run tells little more.
+            pooled, closures = pooled_noise[closure.label.gas]
+            noise = pooled if closures >= CLOSURES_FOR_POOLED_NOISE and pooled else max(noise, pooled)
     return detectable_slope(noise, time)
 
 
@@ -169,7 +172,7 @@ def fluxes_of(measurements: Sequence[Measurement], settings: Chamber) -> list[Fl
     for each in checked:
         if isinstance(each, Closure) and not each.problem and len(each.fitted[0]) < SAMPLES_FOR_OWN_NOISE:
             sparse[each.label.gas].append(each.fitted)
-    noise = {gas: sample_noise(series) for gas, series in sparse.items()}
+    noise = {gas: (sample_noise(series), len(series)) for gas, series in sparse.items()}
 
     def flux(each: Measurement) -> Flux:
         if isinstance(each, Throughflow):

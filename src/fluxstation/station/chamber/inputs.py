@@ -12,6 +12,7 @@ from fluxstation.drivers.files.li8100 import is_li8100, read_li8100
 from fluxstation.drivers.files.observation import Observation
 from fluxstation.drivers.files.table import read_table
 from fluxstation.processing.chamber.air import dried
+from fluxstation.processing.chamber.fits import linear_fit
 from fluxstation.station.chamber import tables
 from fluxstation.station.chamber.closures import (
     Air,
@@ -29,11 +30,14 @@ from fluxstation.station.chamber.log_files import Log, is_plain_log, maker_forma
 from fluxstation.station.chamber.logs import read_logs
 from fluxstation.station.chamber.units import fraction_factor
 from fluxstation.station.config.chamber import Chamber
+from fluxstation.station.files.listing import listed
 
 log = logging.getLogger(__name__)
 
 MAX_FILE_BYTES = 500_000_000
 MAX_MEASUREMENTS = 500_000
+_LEAST_OWN_FLUX = 0.6
+"""µmol m-2 s-1: ten steps of an EGM-4's last digit."""
 _HEAD_BYTES = 20_000
 _HEADER_WORDS = ("ID", "V", "A", "time", "C", "date", "chamber", "start")
 _NEVER_DATA = (".toml", ".md", ".json", ".html")
@@ -44,21 +48,11 @@ class _UnknownFileError(InputError):
 
 
 def _files(paths: Sequence[Path], settings: Chamber) -> Iterator[tuple[Path, bool]]:
-    """Each file once, and whether the user named it."""
-    seen = {settings.totals.soil.resolve()} if settings.totals.soil else set()
-    for path in paths:
-        inside = [
-            each
-            for each in sorted(path.rglob("*") if path.is_dir() else ())
-            if each.is_file()
-            and each.suffix.lower() not in _NEVER_DATA
-            and not any(part.startswith((".", "~$")) for part in each.relative_to(path).parts)
-            and not (each.parent / "summary.json").exists()
-        ]
-        for file in inside if path.is_dir() else [path]:
-            if file.resolve() not in seen:
-                seen.add(file.resolve())
-                yield file, file == path
+    """Each file that may hold measurements, and whether the user named it."""
+    soil = settings.totals.soil and settings.totals.soil.resolve()
+    for path, named in listed(paths).items():
+        if path.resolve() != soil and (named or path.suffix.lower() not in _NEVER_DATA):
+            yield path, named
 
 
 def _head(path: Path) -> str:
@@ -94,9 +88,20 @@ def _observed(path: Path, observation: Observation, settings: Chamber) -> list[C
     label = Label(observation.name, chamber=observation.chamber, start_ns=observation.start_ns, source=source)
     dead_band_s = first_given([chamber.dead_band_s, observation.dead_band_s])
     samples = Samples(label, observation.elapsed_s, {"co2": co2}, air, volume_l, area_m2, dead_band_s)
-    return closures_of(
-        without_repeats(replace(samples, notes=tuple(notes), problem=observation.problem)), settings
-    )
+    samples = without_repeats(replace(samples, notes=tuple(notes), problem=observation.problem))
+    return [_beside(closure, observation.own_flux_umol_m2_s) for closure in closures_of(samples, settings)]
+
+
+def _beside(closure: Closure, own_flux: float | None) -> Closure:
+    """The file does not tell the chamber's size, but the instrument's own flux betrays another one."""
+    time, co2 = closure.fitted
+    if closure.problem or len(time) < 3 or own_flux is None or not own_flux > _LEAST_OWN_FLUX:
+        return closure
+    ours = linear_fit(time, co2).slope * closure.scale
+    if ours > 0 and not 2 / 3 < own_flux / ours < 3 / 2:
+        note = f"the instrument's own flux is {own_flux / ours:.1f} times the linear one: check volume_l"
+        return replace(closure, notes=(*closure.notes, note))
+    return closure
 
 
 def _columns(path: Path) -> Columns:

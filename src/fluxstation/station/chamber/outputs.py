@@ -1,6 +1,5 @@
 """The tables and the summary that `fluxstation chamber` writes, and what it prints."""
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
@@ -8,20 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from fluxstation import __version__
 from fluxstation.station.chamber.fluxes import Flux
 from fluxstation.station.chamber.study import Study
 from fluxstation.station.chamber.totals import MODEL_UNITS, Total, date_of
 from fluxstation.station.chamber.units import UNITS, stamp
-from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.report import number_text
+from fluxstation.station.spreadsheet import rounded, write_csv
+from fluxstation.station.summary import write_summary
 
-SUMMARY_VERSION = 1
+SCHEMA = 1
 MOST_PRINTED = 30
 TABLES = ("fluxes.csv", "means.csv", "maps.csv")
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.8g}")
 
 
 def _flux_row(study: Study, flux: Flux) -> dict[str, object]:
@@ -29,7 +25,7 @@ def _flux_row(study: Study, flux: Flux) -> dict[str, object]:
     return {
         "ID": label.id,
         "GAS": label.gas.upper(),
-        **{name: _rounded(value) for name, value in flux.numbers.items()},
+        **{name: rounded(value) for name, value in flux.numbers.items()},
         "UNIT": study.unit(flux),
         "METHOD": flux.method,
         "NOTE": flux.note,
@@ -43,7 +39,7 @@ def _flux_row(study: Study, flux: Flux) -> dict[str, object]:
 def _mean_rows(study: Study) -> Iterator[list[object]]:
     for series in study.series:
         for day in series.days:
-            numbers = map(_rounded, (day.mean, day.error, day.kriging, day.rbf, day.control))
+            numbers = map(rounded, (day.mean, day.error, day.kriging, day.rbf, day.control))
             gas = series.gas
             yield [
                 date_of(day.day).isoformat(),
@@ -61,12 +57,12 @@ def _map_rows(study: Study) -> Iterator[list[object]]:
             rows, columns = series.maps.kriging.shape
             for (row, column), kriged in np.ndenumerate(series.maps.kriging):
                 x, y = (column + 0.5) * size_m[0] / columns, (row + 0.5) * size_m[1] / rows
-                numbers = map(_rounded, (x, y, float(kriged), series.maps.rbf.item(row, column)))
+                numbers = map(rounded, (x, y, float(kriged), series.maps.rbf.item(row, column)))
                 yield [series.plot, series.gas.upper(), *numbers, UNITS[series.gas].flux]
 
 
 def _known(numbers: Mapping[str, float]) -> dict[str, float]:
-    return {name: _rounded(value) for name, value in numbers.items() if math.isfinite(value)}
+    return {name: value for name, value in numbers.items() if math.isfinite(value)}
 
 
 def _total_entry(total: Total) -> dict[str, object]:
@@ -96,8 +92,6 @@ def write_tables(folder: Path, study: Study) -> None:
     write_csv(folder / "means.csv", means, _mean_rows(study))
     write_csv(folder / "maps.csv", ("PLOT", "GAS", "X_M", "Y_M", "KRIGING", "RBF", "UNIT"), _map_rows(study))
     summary = {
-        "schema": SUMMARY_VERSION,
-        "software": __version__,
         "methods": study.methods,
         "rejected": [
             {"id": flux.label.id, "gas": flux.label.gas.upper(), "reason": flux.note}
@@ -106,14 +100,7 @@ def write_tables(folder: Path, study: Study) -> None:
         "totals": {study.name(total.series): _total_entry(total) for total in study.totals},
         "notes": study.notes,
     }
-    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-
-
-def number_text(value: float, digits: int = 4) -> str:
-    return (
-        np.format_float_positional(value, digits, fractional=False, trim="-") if math.isfinite(value) else "–"
-    )
+    write_summary(folder, SCHEMA, summary)
 
 
 def overview(study: Study) -> str:

@@ -9,13 +9,22 @@ import numpy as np
 
 from fluxstation.processing.chamber.space import Maps
 from fluxstation.station.chamber.fluxes import Flux
-from fluxstation.station.chamber.outputs import number_text, overview
+from fluxstation.station.chamber.outputs import overview
 from fluxstation.station.chamber.plots import PlotSeries
 from fluxstation.station.chamber.sketch import KEY, STYLE, sketch
 from fluxstation.station.chamber.study import Study
 from fluxstation.station.chamber.totals import MODEL_UNITS, Total, date_of
 from fluxstation.station.chamber.units import UNITS
-from fluxstation.station.report import Block, figure, heading, new_figure, paragraph, table, write_report
+from fluxstation.station.report import (
+    Block,
+    figure,
+    heading,
+    new_figure,
+    number_text,
+    paragraph,
+    table,
+    write_report,
+)
 
 CLOSURES_A_PAGE = 2000
 MOST_FIGURES = 24

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.constants import CARBON_G_MOL, NITROGEN_G_MOL
 from fluxstation.station.quantities import MOLAR_MASS_G
 from fluxstation.station.results import NS_PER_S
 
@@ -40,10 +41,10 @@ class GasUnits:
 
 
 UNITS = {
-    "co2": GasUnits("u", "C", 12.011),
-    "ch4": GasUnits("n", "C", 12.011),
-    "n2o": GasUnits("n", "N", 28.014),
-    "nh3": GasUnits("n", "N", 14.007),
+    "co2": GasUnits("u", "C", CARBON_G_MOL),
+    "ch4": GasUnits("n", "C", CARBON_G_MOL),
+    "n2o": GasUnits("n", "N", 2 * NITROGEN_G_MOL),
+    "nh3": GasUnits("n", "N", NITROGEN_G_MOL),
 }
 
 

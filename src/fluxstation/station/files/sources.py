@@ -1,8 +1,7 @@
 """Find the files that each `[files]` table describes, and the mapped columns in them."""
 
-import fnmatch
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from fluxstation.drivers.files.name_time import time_in_name
 from fluxstation.station.config.columns import Column, check_column
 from fluxstation.station.config.files import Files
 from fluxstation.station.config.station import Config
+from fluxstation.station.files.listing import listed, matches
 from fluxstation.station.quantities import GASES, QUANTITIES, Measure, measure_of
 from fluxstation.station.results import NS_PER_S
 
@@ -108,27 +108,6 @@ def _open(config: Config, table: Files, path: Path) -> Source:
     return Source(table, file, tuple(columns), ahead_ns, name_ns, lacks)
 
 
-def _listed(paths: Iterable[Path]) -> Iterator[tuple[Path, bool]]:
-    """Each file, and whether the user named it rather than its folder."""
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: there is no such file or folder")
-        if not path.is_dir():
-            yield path, True
-            continue
-        for found in sorted(path.rglob("*")):
-            if found.is_file() and not any(name.startswith(".") for name in found.relative_to(path).parts):
-                yield found, False
-
-
-def _matches(table: Files, path: Path) -> bool:
-    """Like a shell's pattern, from the right and in any case, whether or not the file is gzipped."""
-    name = path.absolute().as_posix().lower()
-    depth = table.match.count("/") + 1
-    tail = "/".join(name.split("/")[-depth:])
-    return any(fnmatch.fnmatchcase(each, table.match.lower()) for each in (tail, tail.removesuffix(".gz")))
-
-
 def warn_of(messages: list[str], outcome: str) -> None:
     for message in messages[:MAX_WARNINGS]:
         log.warning("%s; %s", message, outcome)
@@ -148,16 +127,12 @@ def _require(table: Files, causes: Mapping[Path, str]) -> None:
 
 def find_sources(config: Config, paths: Iterable[Path]) -> list[list[Source]]:
     """The files for each table. A file that none can use is an error if named, and else passed over."""
-    named: dict[Path, bool] = {}
-    spelt: dict[Path, Path] = {}
-    for path, is_named in _listed(paths):
-        path = spelt.setdefault(path.resolve(), path)
-        named[path] = is_named or named.get(path, False)
+    named = listed(paths)
     found: list[list[Source]] = []
     refused: list[dict[Path, str]] = []
     for table in config.files:
         sources, causes = [], {}
-        for path in (path for path in named if _matches(table, path)):
+        for path in (path for path in named if matches(table.match, path)):
             try:
                 sources.append(_open(config, table, path))
             except InputError as error:

@@ -7,8 +7,9 @@ the house is taken to even out their switching. Concentrations follow from a bal
 import numpy as np
 
 from fluxstation.drivers.simulators.device import Air
-from fluxstation.processing.barn.emission import GAS_CONSTANT, ZERO_C_K, pressure_at_altitude_kpa
+from fluxstation.processing.barn.emission import pressure_at_altitude_kpa
 from fluxstation.processing.barn.series import Floats
+from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 from fluxstation.station.barn.herd import co2_production_m3_h, herd_at
 from fluxstation.station.barn.hours import standard_of
 from fluxstation.station.barn.record import barn_of
@@ -81,7 +82,9 @@ class BarnAir:
             return compartment.flow_share * self._dry_air_mol_h(compartment.after, times_s)
         at_fans = next((each for each in chain if each.temperature), chain[-1])
         water = self._gas("h2o", times_s, at_fans.exhausts[0])
-        kelvin = ZERO_C_K + self._signal(at_fans.temperature, times_s) if at_fans.temperature else 298.15
+        kelvin = (
+            ZERO_CELSIUS_K + self._signal(at_fans.temperature, times_s) if at_fans.temperature else 298.15
+        )
         return self._flow_m3_h(name, times_s) * self._pressure_pa / (GAS_CONSTANT * kelvin) / (1 + water)
 
     def emission_g_h(self, name: str, gas: str, times_s: Floats) -> Floats:
@@ -127,7 +130,7 @@ class BarnAir:
         if quantity in _OUTDOORS:
             return self._gas(quantity, times_s, point)
         if quantity == "air_temperature":
-            return ZERO_C_K + 12 * self._daily(times_s, 0.4)
+            return ZERO_CELSIUS_K + 12 * self._daily(times_s, 0.4)
         if quantity == "air_pressure":
             return np.full(len(times_s), self._pressure_pa)
         return self._signal(quantity, times_s) if quantity in self._signals else times_s * np.nan
