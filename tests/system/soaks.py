@@ -67,7 +67,8 @@ def assert_all_in_the_database(config, database, kinds=("flux", "health")):
             {"time": each.time_ns, "site": config.site.id, **each.tags, **each.fields}
             for each in stored(config, kind)
         ]
-        found = database.query(f"SELECT * FROM {kind}")
+        # The station's own line of health is offered each minute, and never stored.
+        found = database.query(f"SELECT * FROM {kind} WHERE scope != 'station'")
         assert sorted(found, key=lambda row: (row["time"], row.get("instrument"))) == wanted
         count += sum(len(each.fields) for each in stored(config, kind))
     return count
@@ -85,7 +86,7 @@ def _kill_once(folder, start_ns, period_ns, chance, tally):
         assert life.process.is_alive(), (folder / "daemon.log").read_text()
     tally[f"kills: {aim}"] += 1
     if chance.random() < 0.5:
-        life.cut_power(chance)
+        life.cut_power(random.Random(chance.random()))
         tally["of the kills, power cuts"] += 1
     return life.now_ns
 

@@ -141,7 +141,9 @@ def test_the_running_flux_comes_every_ten_seconds_and_ends_near_the_final_one(tm
     async def scenario():
         async with simulated(config) as station:
             offered = []
-            station.daemon.services.publisher.offer = offered.append
+            station.daemon.services.publisher.offer = lambda each: (
+                each.kind == "live" and offered.append(each)
+            )
             await station.play(262)
             for seconds in (270, 280, 290):
                 await station.play(10)
@@ -150,5 +152,4 @@ def test_the_running_flux_comes_every_ten_seconds_and_ends_near_the_final_one(tm
             return offered[-1], station.results("flux")[0]
 
     running, final = asyncio.run(scenario())
-    assert running.kind == "live"
     assert running.fields["FC"] == pytest.approx(final.fields["FC"], rel=0.1)
