@@ -1,23 +1,21 @@
-"""Time gap filling and the u* bootstrap on DE-Tha 1998, warm and on one core.
+"""Gap filling and the u* bootstrap on DE-Tha 1998, REddyProc's example, warm and on one core.
 
-    python benchmarks/budget.py Example_DETha98.txt [PYTHON]
-
-The file is REddyProc's example. PYTHON is an interpreter that has hesseflux, which needs numpy 1.23 and
-pandas 1.5 and so an environment of its own; it is then timed in the same run.
+hesseflux needs numpy 1.23 and pandas 1.5, and so an environment of its own. It is timed in the same run
+if HESSEFLUX_PYTHON names that environment's interpreter.
 """
 
+import os
 import subprocess
-import sys
-import time
-import timeit
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import REFERENCE, Row, cpu_seconds
 from fluxstation.processing.budget.gapfill import fill, fill_weather
 from fluxstation.processing.budget.ustar import Nights, too_calm
 from fluxstation.processing.budget.weather import Weather
 from fluxstation.station.budget.inputs import read_files
+
+YEAR = REFERENCE / "data/budget/de-tha-1998/Example_DETha98.txt"
 
 HESSEFLUX = """
 import sys, time
@@ -37,34 +35,27 @@ for work in (
 """
 
 
-def cpu_seconds(work):
-    work()
-    return float(np.median(timeit.repeat(work, timer=time.process_time, number=1, repeat=7)))
-
-
-def main(path, python=None):
-    record = read_files([Path(path)], 1, [])
+def rows():
+    if not YEAR.exists():
+        yield Row("Gap filling and the u* bootstrap", "not measured", "needs the reference data")
+        return
+    record = read_files([YEAR], 1, [])
     weather = Weather(*map(record.series, ("SW_IN", "TA", "VPD", "WS")))
     nee, ustar = record.columns["NEE"], record.columns["USTAR"]
     kept = np.where(too_calm(ustar, weather.shortwave_w_m2, 0.42), np.nan, nee)
     ours = {
-        "fill NEE and drivers": cpu_seconds(lambda: (fill(kept, weather, 48), fill_weather(weather, 48))),
+        "Fill a year's NEE and drivers": cpu_seconds(
+            lambda: (fill(kept, weather, 48), fill_weather(weather, 48))
+        ),
         "100 bootstrap samples": cpu_seconds(
             lambda: Nights(record.timeline, nee, ustar, weather).bootstrap()
         ),
     }
-    theirs = ["not run"] * 2
-    if python:
+    theirs = ["HESSEFLUX_PYTHON is not set"] * 2
+    if python := os.environ.get("HESSEFLUX_PYTHON"):
         printed = subprocess.run(
-            [python, "-Wignore", "-c", HESSEFLUX, path], check=True, stdout=subprocess.PIPE
+            [python, "-Wignore", "-c", HESSEFLUX, YEAR], check=True, stdout=subprocess.PIPE
         ).stdout
-        theirs = [f"{float(seconds):.2f}" for seconds in printed.split()[-2:]]
-    print(f"{'CPU seconds':24}{'fluxstation':>12}{'target':>8}{'hesseflux':>11}")
+        theirs = [f"{float(seconds):.2f} s hesseflux" for seconds in printed.split()[-2:]]
     for (task, seconds), target, other in zip(ours.items(), (0.1, 1.0), theirs, strict=True):
-        print(f"{task:24}{seconds:12.3f}{target:8}{other:>11}")
-
-
-if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    main(*sys.argv[1:])
+        yield Row(task, f"{seconds:.3f} s", other, f"under {target} s", seconds < target)

@@ -1,23 +1,17 @@
-"""What a record costs to simulate and to decode, beside the cost of splitting a line and reading its numbers.
-
-Run from the checkout: python -m benchmarks.drivers
-"""
+"""What a record costs to decode and to simulate, beside splitting a line and reading its numbers."""
 
 import time
-import timeit
 
+from benchmarks.common import Row, cpu_seconds
 from tests.drivers.examples import DISTINCT, link_for
 
 RECORDS = 20_000
 
 
-def main():
-    line = b"-2.17605,-4.00771,0.14649,30.70251,0,11"
-    baseline_s = timeit.timeit(
-        lambda: tuple(map(float, line.split(b","))), timer=time.process_time, number=RECORDS
-    )
-    print(f"{'CPU microseconds a record':28}{'simulate':>10}{'decode':>10}")
-    print(f"{'baseline: six numbers':28}{'':10}{baseline_s / RECORDS * 1e6:10.1f}")
+def rows():
+    lines = [b"-2.17605,-4.00771,0.14649,30.70251,0,11"] * RECORDS
+    splitting_s = cpu_seconds(lambda: [tuple(map(float, line.split(b","))) for line in lines])
+    baseline = f"{splitting_s / RECORDS * 1e6:.1f} us splitting six numbers"
     for case in DISTINCT:
         link = link_for(case).run(8)
         if link.talking or not link.records[-1].layout.fast:
@@ -27,10 +21,5 @@ def main():
         simulated = time.process_time()
         count = sum(len(link.decoder.feed(emission.data)) for emission in emissions)
         decoded = time.process_time()
-        print(
-            f"{case:28}{(simulated - began) / count * 1e6:10.1f}{(decoded - simulated) / count * 1e6:10.1f}"
-        )
-
-
-if __name__ == "__main__":
-    main()
+        yield Row(f"Decoding, {case}", f"{(decoded - simulated) / count * 1e6:.1f} us a record", baseline)
+        yield Row("  simulating", f"{(simulated - began) / count * 1e6:.1f} us a record")

@@ -1,22 +1,18 @@
 """A fleet delivers its backlog through Mosquitto and one bridge into InfluxDB.
 
-    python -m benchmarks.fleet [STATIONS [RESULTS_EACH]]
-
 Each station is a real publisher with its own store and connection. The baseline writes the same points
 straight to the same InfluxDB.
 """
 
 import asyncio
-import logging
 import random
 import resource
-import sys
-import tempfile
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.common import Row, scratch
 from fluxstation.station.config.bridge import Influx
 from fluxstation.station.delivery.bridge import BATCH_MESSAGES
 from fluxstation.station.delivery.database import Database
@@ -28,7 +24,7 @@ from fluxstation.station.tasks import run_on_selector_loop
 from tests.services import InfluxDB, Mosquitto
 from tests.system.delivery_rig import bridge_process, flux, station_config
 
-FIELDS = 100
+STATIONS, RESULTS_EACH, FIELDS = 500, 48, 100
 
 
 @dataclass(frozen=True)
@@ -99,20 +95,13 @@ def _write_directly(url, fleet) -> float:
     return time.perf_counter() - began
 
 
-def main(stations: int = 500, each: int = 48) -> None:
-    logging.disable(logging.WARNING)
-    with tempfile.TemporaryDirectory() as folder:
-        outcome = measure(Path(folder), stations, each)
-    print(f"{stations} stations, {each} results each, {FIELDS} fields a result")
-    print(f"sent {outcome.sent}, found {outcome.found}, missing or wrong {outcome.wrong}")
-    for name, seconds in (
-        ("delivered and confirmed", outcome.seconds),
-        ("written directly", outcome.direct_seconds),
-        ("the bridge's CPU time", outcome.bridge_cpu_seconds),
-    ):
-        print(f"{name:24} {seconds:6.1f} s {outcome.sent / seconds:8.0f} results/s")
-    sys.exit(bool(outcome.wrong))
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+def rows():
+    with scratch() as folder:
+        outcome = measure(folder, STATIONS, RESULTS_EACH)
+    ours, direct, bridge = (
+        f"{seconds:.1f} s, {outcome.sent / seconds:.0f}/s"
+        for seconds in (outcome.seconds, outcome.direct_seconds, outcome.bridge_cpu_seconds)
+    )
+    yield Row(f"{STATIONS} stations deliver {outcome.sent} results", ours, f"{direct} written directly")
+    yield Row("  the bridge's CPU time", bridge)
+    yield Row("  missing or wrong", str(outcome.wrong), f"{outcome.found} found", "none", not outcome.wrong)

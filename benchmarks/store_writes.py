@@ -1,11 +1,8 @@
-"""Bytes that the store writes in a day, beside the size of the results themselves. Linux only.
+"""Bytes that the store writes in a day, beside the size of the results themselves."""
 
-python -m benchmarks.store_writes
-"""
-
-import tempfile
 from pathlib import Path
 
+from benchmarks import common
 from benchmarks.uplink import traffic
 from fluxstation.station.store import Row, Store
 
@@ -15,20 +12,15 @@ def bytes_written() -> int:
     return int(counters["wchar"])
 
 
-def main() -> None:
-    rows = [Row.of(result) for result, stored in traffic(24) if stored]
-    with tempfile.TemporaryDirectory() as folder:
-        path, before, receipts = Path(folder, "store.sqlite"), bytes_written(), {}
+def rows():
+    day = [Row.of(result) for result, stored in traffic(24) if stored]
+    with common.scratch() as folder:
+        path, before, receipts = folder / "store.sqlite", bytes_written(), {}
         with Store(path) as store:
-            for row in rows:
+            for row in day:
                 store.commit([row], receipts)
                 receipts = {row.id: None}
         written, size = bytes_written() - before, path.stat().st_size
-    print(
-        f"{len(rows)} results, one commit each, {sum(len(row.fields) for row in rows) / 1e6:.2f} MB of fields"
-    )
-    print(f"written {written / 1e6:.0f} MB a day; the file grows by {size / 1e6:.2f} MB a day")
-
-
-if __name__ == "__main__":
-    main()
+    fields = f"{sum(len(row.fields) for row in day) / 1e6:.2f} MB of fields"
+    yield common.Row(f"Store, written for {len(day)} commits", f"{written / 1e6:.0f} MB a day", fields)
+    yield common.Row("  the file's growth", f"{size / 1e6:.2f} MB a day", fields)

@@ -1,18 +1,13 @@
 """What drifting clocks and USB adapters cost a flux, with time recovery and without, and what that costs.
 
-    python -m benchmarks.timing_loss
-
 The half hours of the Finse day go through a simulated CSAT3 and LI-7000 whose crystals are 200 ppm
 off in opposite ways, with 16 ms bursts, a 400 ms stall twice a minute and 1 % of the records lost.
 """
 
-import os
-import time
-import timeit
-from pathlib import Path
-
 import numpy as np
 
+from benchmarks.common import REFERENCE, Row, cpu_seconds
+from benchmarks.raw_files import have_reference
 from fluxstation.processing.timing.recovery import recover_times
 from fluxstation.station.align import Stream, align
 from fluxstation.station.period import Series
@@ -25,24 +20,23 @@ LIMIT_PERCENT = 0.5
 WAYS = {
     "recovered": "times recovered",
     "by_order": "paired by arrival order",
-    "by_order_without_loss": "paired by arrival order, no record lost",
+    "by_order_without_loss": "by arrival order, no record lost",
 }
 
 
-def flux_errors(reference):
-    config, index = finse_periods(reference)
+def flux_errors():
+    config, index = finse_periods(REFERENCE)
     # The first has no air before it in which to set the instruments up.
     numbers = range(1, (index.end_ns - index.start_ns) // config.period_ns)
     trials = [run_trial(*finse_air(config, index, n), 200 * (-1) ** n, seed=n) for n in numbers]
     baseline = np.array([trial.same_samples for trial in trials])
-    print(f"FC against the same samples perfectly timed, {len(trials)} half hours")
     for way, title in WAYS.items():
         percent = 100 * (np.array([getattr(trial, way) for trial in trials]) / baseline - 1)
         at = np.abs(percent).argmax()
-        print(
-            f"  {title:40} median {np.median(percent):+7.2f} %, {(np.abs(percent) <= LIMIT_PERCENT).sum():2} "
-            f"within {LIMIT_PERCENT} %, worst {percent[at]:+7.2f} % of {baseline[at]:.2f} umol m-2 s-1"
-        )
+        within = (np.abs(percent) <= LIMIT_PERCENT).sum()
+        yield Row(f"FC, {title}", f"median {np.median(percent):+.2f} %", "the same samples perfectly timed")
+        yield Row(f"  within {LIMIT_PERCENT} %", f"{within} of {len(trials)}")
+        yield Row("  worst", f"{percent[at]:+.2f} %", f"{baseline[at]:.2f} umol m-2 s-1")
 
 
 def costs():
@@ -73,20 +67,13 @@ def costs():
         "aligning two drifting instruments": pair(crystal(10, 1800, 200), crystal(10, 1800, -200)),
         "aligning a file": pair(np.arange(18000) / 10, np.arange(18000) / 10),
     }
-    print("CPU time for a half hour at 10 Hz, best of 20")
     for title, job in jobs.items():
-        best_s = min(timeit.repeat(job, timer=time.process_time, number=1, repeat=20))
-        print(f"  {title:40} {1e3 * best_s:6.2f} ms")
+        yield Row(title.capitalize(), f"{1e3 * cpu_seconds(job, 20):.2f} ms a half hour")
 
 
-def main():
-    costs()
-    reference = Path(os.environ.get("FLUXSTATION_REFERENCE", Path(__file__).parents[2] / "shared"))
-    if not (reference / "data").is_dir():
-        print(f"no reference data at {reference}; set FLUXSTATION_REFERENCE to measure the flux error")
+def rows():
+    yield from costs()
+    if have_reference():
+        yield from flux_errors()
     else:
-        flux_errors(reference)
-
-
-if __name__ == "__main__":
-    main()
+        yield Row("The flux's error", "not measured", "needs the reference data")

@@ -1,7 +1,5 @@
 """Bytes on a station's link in a day, over TLS, with and without `low_bandwidth`.
 
-    python -m benchmarks.uplink
-
 A relay counts what a real publisher exchanges with Mosquitto while a bridge confirms. Time is compressed,
 so TCP/IP headers and keep-alive pings are added by reckoning, on the high side.
 """
@@ -9,9 +7,9 @@ so TCP/IP headers and keep-alive pings are added by reckoning, on the high side.
 import asyncio
 import math
 import random
-import tempfile
 from pathlib import Path
 
+from benchmarks.common import Row, scratch
 from fluxstation.station.results import NS_PER_S, Result
 from tests.services import InfluxDB, Mosquitto, free_port, wait_until
 from tests.system import delivery_rig as rig
@@ -27,6 +25,7 @@ SEGMENT_BYTES = 1400
 HEADER_BYTES = 52  # IPv4, and TCP with timestamps
 PING_BYTES = 2 + 22  # in a TLS 1.3 record
 PINGS_A_DAY = 1440
+HOURS = 6
 
 
 def traffic(hours: float):
@@ -39,7 +38,7 @@ def traffic(hours: float):
                 yield Result(kind, rig.START_NS + second * NS_PER_S, fields), stored
 
 
-def measure(folder: Path, low_bandwidth: bool, hours: float = 24) -> tuple[float, float]:
+def measure(folder: Path, low_bandwidth: bool, hours: float) -> tuple[float, float]:
     """Megabytes a day that the station sends, and that it receives."""
     authority, _ = rig.make_certificate(folder, "authority")
     certificate, key = rig.make_certificate(folder, "server", "authority")
@@ -72,12 +71,11 @@ def _let_offers_out(station) -> None:
     asyncio.run_coroutine_threadsafe(asyncio.sleep(0.001), station._loop).result()
 
 
-def main() -> None:
-    for low_bandwidth in (False, True):
-        with tempfile.TemporaryDirectory() as folder:
-            sent, received = measure(Path(folder), low_bandwidth)
-        print(f"low_bandwidth = {low_bandwidth!s:5}  sent {sent:5.2f} MB a day, received {received:5.2f}")
-
-
-if __name__ == "__main__":
-    main()
+def rows():
+    figures = {}
+    for low_bandwidth in (True, False):
+        with scratch() as folder:
+            figures[low_bandwidth] = measure(folder, low_bandwidth, HOURS)
+    (sent, received), usual = figures[True], [f"{each:.1f} MB without it" for each in figures[False]]
+    yield Row("Sent a day with low_bandwidth", f"{sent:.1f} MB", usual[0], "under 5 MB", sent < 5)
+    yield Row("  received", f"{received:.1f} MB", usual[1])

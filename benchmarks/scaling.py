@@ -1,0 +1,58 @@
+"""A month against three days, and two jobs against one.
+
+A month of text is 2.6 GB, so its files are hard links to one day's, dated by their names.
+"""
+
+import os
+import re
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import datetime
+
+from benchmarks.common import Row, best_of, run, scratch
+from benchmarks.raw_files import HALF_HOUR, replay_command, require_fluxes, sites
+
+MONTH = 30 * 48
+BY_NAME = 'name_time = { pattern = "%Y%m%d%H%M.csv", marks = "start" }'
+
+
+def linked(site, originals, folder, periods):
+    site.write(folder, 0)
+    for number in range(periods):
+        start = datetime.fromisoformat("2026-06-01") + number * HALF_HOUR
+        os.link(originals[number % len(originals)], folder / "raw" / f"{start:%Y%m%d%H%M}.csv")
+    return folder
+
+
+def rows():
+    site = sites()[0]
+    site = replace(site, settings=re.sub(r"(?m)^time_column.*(\nrow_time.*)?", BY_NAME, site.settings))
+    with scratch() as folder:
+        originals = sorted((site.write(folder / "day", len(site.half_hours)) / "raw").iterdir())
+        first, tenth, month = (linked(site, originals, folder / str(n), n) for n in (1, MONTH // 10, MONTH))
+        start, small = best_of(3, replay_command(first), replay_command(tenth))
+        one = run(*replay_command(month))
+        require_fluxes(month, MONTH)
+        two = run(*replay_command(month, "two"), "--jobs", 2)
+        same = (month / "out/fluxes.csv").read_bytes() == (month / "two/fluxes.csv").read_bytes()
+        with ThreadPoolExecutor() as threads:
+            both = list(threads.map(lambda out: run(*replay_command(month, out)), "ab"))
+
+    gain, ceiling = one.wall_s / two.wall_s, 2 * one.wall_s / max(each.wall_s for each in both)
+    yield Row(
+        "--jobs 2 over a month",
+        f"{two.wall_s:.1f} s, {gain:.2f} x",
+        f"{one.wall_s:.1f} s with one job",
+        "at least 1.7 x",
+        gain >= 1.7,
+    )
+    yield Row("  two whole replays at once", f"{ceiling:.2f} x", "the most these cores can give")
+    yield Row("  fluxes.csv", "identical" if same else "different", "one job's", "identical", same)
+    small_ms = 1e3 * (small.cpu_s - start.cpu_s) / (MONTH // 10 - 1)
+    large_ms = 1e3 * (one.cpu_s - start.cpu_s) / (MONTH - 1)
+    for measure, large, few, unit in (
+        ("Ten times the input, a period", large_ms, small_ms, "ms"),
+        ("  peak memory", one.peak_mb, small.peak_mb, "MB"),
+    ):
+        result = f"{large:.1f} {unit}, {100 * (large / few - 1):+.0f} %"
+        yield Row(measure, result, f"{few:.1f} {unit} for three days", "at most +10 %", large <= 1.1 * few)
