@@ -27,7 +27,7 @@ class AlertKind:
 
 KINDS = {
     "silent": AlertKind(
-        "No data", CRITICAL, "Check its power, cable and adapter. It is reconnected automatically.", 60, 60
+        "No data", CRITICAL, "Trace its power, cable and adapter. It is reconnected automatically.", 60, 60
     ),
     "stuck": AlertKind(
         "Stuck sensor", CRITICAL, "Switch it off and on. If the value stays, check the sensor and its wiring."
@@ -116,6 +116,10 @@ class Finding(NamedTuple):
     @property
     def key(self) -> Key:
         return Key(self.alert, self.subject)
+
+
+def in_words(message: Value, advice: Value = "") -> str:
+    return f"{message}{'' if str(message).endswith(('.', '?')) else '.'} {advice}".strip()
 
 
 class Board:

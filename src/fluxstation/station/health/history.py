@@ -5,6 +5,7 @@ import shutil
 from fluxstation.station.calibration import drift
 from fluxstation.station.config.station import Config
 from fluxstation.station.config.storage import Storage
+from fluxstation.station.health.lag import past_lags
 from fluxstation.station.health.snapshot import History, Space
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.results import Result
@@ -17,7 +18,7 @@ _DAY_S = 86_400
 _RATE_KNOWN_S = 180
 
 
-def flux_names(config: Config) -> list[str]:
+def _flux_names(config: Config) -> list[str]:
     """The fields that the rules read."""
     names = ["REASON", "CONFIG_HASH", "USTAR"]
     for gas in config.gases:
@@ -32,12 +33,13 @@ def read_history(config: Config, store: Store, now_ns: int, known: History) -> H
     oldest_ns = now_ns - FLUX_MEMORY_NS
     fluxes = [each for each in known.fluxes if oldest_ns < each.time_ns <= now_ns]
     since_ns = fluxes[-1].time_ns if fluxes else oldest_ns
-    added = store.between("flux", since_ns, now_ns, fields=flux_names(config))
+    added = store.between("flux", since_ns, now_ns, fields=_flux_names(config))
     periods = store.between("health", now_ns - 2 * config.period_ns, now_ns)
     # A logger's clock may be a little ahead of ours.
     weather = store.between("met", now_ns - WEATHER_AGE_NS, now_ns + WEATHER_AGE_NS, fields=["BATTERY"])
     return History(
         fluxes + added,
+        past_lags(config, fluxes + added) if added else known.lags,
         {each.tags["instrument"]: each for each in periods if "instrument" in each.tags},
         {each.tags["instrument"]: float(each.fields["BATTERY"]) for each in weather if each.fields},
         drift.drifting_cutoffs(_calibrations(store, now_ns)) if added else known.drifts,

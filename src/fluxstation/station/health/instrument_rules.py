@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from fluxstation.drivers.instruments.sonics import PATH_FAULTS
-from fluxstation.processing.eddy.lags import STICKY_GASES
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.station import Config
 from fluxstation.station.health.lag import creeping_lag
@@ -134,15 +133,11 @@ def lost_records(case: Case, active: bool) -> str | None:
 
 
 def lag_creeping(case: Case, active: bool) -> str | None:
-    """Water and ammonia are no guide: their lags follow the humidity."""
-    analyser, snapshot = case.instrument.spec.analyser, case.snapshot
-    gases = (
-        [gas for gas in case.gases if gas not in STICKY_GASES] if analyser and not analyser.open_path else []
-    )
-    found = (
-        creeping_lag(case.config, gas, snapshot.history.fluxes, snapshot.running_flux, active)
-        for gas in gases
-    )
+    analyser, lags = case.instrument.spec.analyser, case.snapshot.history.lags
+    if analyser is None or analyser.open_path:
+        return None
+    gases = (gas for gas in case.gases if gas in lags)
+    found = (creeping_lag(case.config, gas, lags[gas], case.snapshot.running_flux, active) for gas in gases)
     return next(filter(None, found), None)
 
 

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from statistics import quantiles
+from typing import NamedTuple
 
+from fluxstation.processing.eddy.lags import STICKY_GASES
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import NS_PER_S, Result, Value
 from fluxstation.station.variables import GAS_NAMES
@@ -12,41 +14,56 @@ FEWEST_PERIODS = 3
 LEAST_RISE_S = 0.25
 LEAST_RISE_SAMPLES = 2.5
 LEAST_RISE_SHARE = 0.3
+_LEAST_FILLED = 0.4
 _WELL_MIXED_USTAR_M_S = 0.2
 
 
-def creeping_lag(
-    config: Config, gas: str, fluxes: Sequence[Result], running: Result | None, active: bool
-) -> str | None:
+class Lags(NamedTuple):
+    """The last two periods that showed their lag. Infinity stands for one beyond the window.
+
+    The usual lag is the lower quartile of the earlier ones, so that a slow creep does not carry it along.
+    """
+
+    usual_s: float
+    previous_s: float
+    last_s: float
+    last_ns: int
+
+
+def past_lags(config: Config, fluxes: Sequence[Result]) -> dict[str, Lags]:
+    """For each gas that has enough of them. Water and ammonia are no guide: they follow the humidity."""
+    alike = [each for each in fluxes if each.fields.get("CONFIG_HASH") == config.digest]
+    found = {}
+    for gas in config.gases.keys() - set(STICKY_GASES):
+        known = [
+            (lag_s, each.time_ns) for each in alike if (lag_s := _clear_lag(gas, each.fields)) is not None
+        ]
+        earlier = [lag_s for lag_s, _ in known[:-1] if math.isfinite(lag_s)]
+        if len(earlier) >= FEWEST_PERIODS:
+            found[gas] = Lags(quantiles(earlier, n=4, method="inclusive")[0], known[-2][0], *known[-1])
+    return found
+
+
+def creeping_lag(config: Config, gas: str, lags: Lags, running: Result | None, active: bool) -> str | None:
     """A message if a period's lag is late by half the margin and the next one's by all of it.
 
-    The next may be the open period, once half of it has passed. The usual lag is the lower quartile of
-    the earlier ones, so that a slow creep does not carry it along.
+    The next may be the open period, once half of it has passed.
     """
-    known = [
-        (each.time_ns, lag_s)
-        for each in fluxes
-        if each.fields.get("CONFIG_HASH") == config.digest
-        and (lag_s := _clear_lag(gas, each.fields)) is not None
-    ]
-    lags_s = [lag_s for _, lag_s in known]
-    usual = [lag_s for lag_s in lags_s[:-1] if math.isfinite(lag_s)]
-    if len(usual) < FEWEST_PERIODS:
-        return None
-    usual_s = quantiles(usual, n=4, method="inclusive")[0]
-    rate_hz = config.processing.rate_hz
+    name, usual_s, rate_hz = gas.upper(), lags.usual_s, config.processing.rate_hz
     margin_s = max(LEAST_RISE_S, LEAST_RISE_SAMPLES / rate_hz, LEAST_RISE_SHARE * usual_s)
-    pairs = [(lags_s[-2], lags_s[-1])]
-    if running and 0.5 <= (running.time_ns - known[-1][0]) / config.period_ns <= 1:
-        half_full = float(running.fields["RECORDS_USED"]) >= 0.4 * rate_hz * config.period_ns / NS_PER_S
-        if half_full and running.fields.get(f"{gas.upper()}_LAG_IS_DEFAULT") == 0:
-            pairs.append((lags_s[-1], float(running.fields[f"{gas.upper()}_LAG"])))
-    for first_s, second_s in reversed(pairs):
-        late = first_s > usual_s + margin_s / 2 and second_s > usual_s + margin_s
-        if late or (active and max(first_s, second_s) > usual_s + margin_s / 2):
-            now_s = max(first_s, second_s)
+    pairs = [(lags.previous_s, lags.last_s)]
+    if running and 0.5 <= (running.time_ns - lags.last_ns) / config.period_ns <= 1:
+        filled = float(running.fields["RECORDS_USED"]) / (rate_hz * config.period_ns / NS_PER_S)
+        if filled >= _LEAST_FILLED and running.fields.get(f"{name}_LAG_IS_DEFAULT") == 0:
+            pairs.insert(0, (lags.last_s, float(running.fields[f"{name}_LAG"])))
+    for first_s, second_s in pairs:
+        late, now_s = (
+            first_s > usual_s + margin_s / 2 and second_s > usual_s + margin_s,
+            max(first_s, second_s),
+        )
+        if late or (active and now_s > usual_s + margin_s / 2):
             now = f"{now_s:.2f} s" if math.isfinite(now_s) else "beyond the window that is searched"
-            return f"its {gas.upper()} lag has grown from {usual_s:.2f} s to {now}"
+            return f"its {name} lag has grown from {usual_s:.2f} s to {now}"
     return None
 
 

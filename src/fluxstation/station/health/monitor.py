@@ -119,7 +119,7 @@ class Monitor:
         if news := self.board.news(snapshot.time_ns):
             self._publisher.submit(news)
         for alert in news:
-            log.warning("%s. %s", alert.fields["MESSAGE"], alert.fields.get("ADVICE", ""))
+            log.warning("%s", alerts.in_words(alert.fields["MESSAGE"], alert.fields.get("ADVICE", "")))
             self._webhook.send(alert)
         if self._ticks % REPORT_S == 0:
             self._publisher.offer(station_health(snapshot, self.board, self.uptime_s))
@@ -153,8 +153,12 @@ class Monitor:
             self._space = history.read_space(
                 storage, self._recorder.disk.written_bytes, stored_bytes, self.uptime_s
             )
-        with suppress(StoreError):
+        try:
             self._history = history.read_history(self._config, self._store, self.now_ns, self._history)
+        except StoreError:
+            pass  # The publisher reports a failing disk.
+        except Exception:
+            log.exception("recent results could not be judged; the station goes on")
         self.read_ns = now_ns
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fluxstation.station.delivery.publisher import DeliveryState
+from fluxstation.station.health.lag import Lags
 from fluxstation.station.results import Result
 
 
@@ -41,9 +42,10 @@ class InstrumentState:
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """What the store holds. `fluxes` are oldest first; the mappings go by instrument, or gas for `drifts`."""
+    """From the store. `fluxes` are oldest first; `lags` and `drifts` go by gas, the rest by instrument."""
 
     fluxes: Sequence[Result] = ()
+    lags: Mapping[str, Lags] = field(default_factory=dict)
     periods: Mapping[str, Result] = field(default_factory=dict)
     batteries_v: Mapping[str, float] = field(default_factory=dict)
     drifts: Mapping[str, str] = field(default_factory=dict)

@@ -12,6 +12,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.threads import in_own_thread
 from fluxstation.station.config.station import Config
 from fluxstation.station.delivery import messages
+from fluxstation.station.health.alerts import in_words
 from fluxstation.station.results import Result
 from fluxstation.station.tasks import run_on_selector_loop
 
@@ -63,7 +64,7 @@ class Webhook:
 
 def _body(site: str, alert: Result) -> bytes:
     """The MQTT message, and a `text` for chat services, in which <, > and & would be markup."""
-    text = f"{site}: {alert.fields['MESSAGE']}. {alert.fields.get('ADVICE', '')}".strip()
+    text = f"{site}: {in_words(alert.fields['MESSAGE'], alert.fields.get('ADVICE', ''))}"
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return json.dumps({"text": text} | json.loads(messages.encode(messages.Message(site, alert)))).encode()
 

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 RETRY_S = 30.0
 GLIMPSE_WAIT_S = 2.0
-LIVE_S = 1.5
+LIVE_S = 2.5
 STORED_S = 10.0
 _PUBLIC = ("/page.css", "/icon.svg")
 

@@ -49,6 +49,8 @@ def barn(config: Config, store: Store, now_ns: int) -> Json:
     names = [f"{gas}_EMISSION" for gas in _EMITTED]
     results = store.between("barn", now_ns - WEEK_NS, now_ns, fields=[*names, "FLOW", "REASON"])
     compartments = _by_tag((each for each in results if each.tags.get("span") == "hour"), "compartment")
+    # The total comes last, so that a compartment has one colour in every chart.
+    compartments = dict(sorted(compartments.items(), key=lambda item: item[0] == "total"))
     labels = {name: f"{gas_label(gas)} emission" for gas, name in zip(_EMITTED, names, strict=True)}
     charts = [
         chart(

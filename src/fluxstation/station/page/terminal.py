@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.page import USUAL_PORT, Page
 from fluxstation.station.config.station import Config
+from fluxstation.station.health.alerts import in_words
 from fluxstation.station.page.shapes import SCHEMA, Json
 
 TIMEOUT_S = 10.0
@@ -36,11 +37,11 @@ def fetch_state(config: Config | None) -> Json:
                 "GET", "/state.json", headers={"Authorization": f"Bearer {token}"} if token else {}
             )
             response = connection.getresponse()
-            if response.status == http.HTTPStatus.UNAUTHORIZED:
-                raise InputError(f"{address} needs its token: give --config, with the token that it names")
-            state = json.loads(response.read())
+            state = json.loads(response.read()) if response.status == http.HTTPStatus.OK else None
     except (OSError, ValueError, http.client.HTTPException):
         raise ConnectionError(f"no station answers at {address}; is `fluxstation run` running?") from None
+    if response.status == http.HTTPStatus.UNAUTHORIZED:
+        raise InputError(f"{address} needs its token: give --config, with the token that it names")
     if not isinstance(state, dict) or state.get("schema") != SCHEMA:
         raise ConnectionError(f"what answers at {address} is not this version of fluxstation")
     if config and state["site"] != config.site.id:
@@ -59,7 +60,7 @@ def show(state: Json) -> None:
     console.print(state["site"], verdict, f"{local:%Y-%m-%d %H:%M:%S} site time", state["address"], sep="  ")
     for alert in state["alerts"]:
         console.print(f"\n{alert['title']}", style=f"bold {_COLOURS[alert['state']]}")
-        console.print(_printable(f"{alert['message']}. {alert['advice']}"))
+        console.print(_printable(in_words(alert["message"], alert["advice"])))
     table = Table.grid(padding=(0, 2))
     for each in state["instruments"]:
         note = Text(_printable(each["note"]), _COLOURS[each["state"]])

@@ -5,7 +5,8 @@ export const byId = (id) => document.getElementById(id);
 export function element(tag, className, ...children) {
   const made = document.createElement(tag);
   made.className = className;
-  made.append(...children.filter((child) => child !== null));
+  const unbroken = (child) => (typeof child === "string" ? child.replaceAll(" %", "\u00a0%") : child);
+  made.append(...children.filter((child) => child !== null).map(unbroken));
   return made;
 }
 
@@ -14,8 +15,8 @@ export const empty = (text) => element("p", "empty", text);
 export function number(value) {
   if (value === null) return "–";
   const size = Math.abs(value);
-  const digits = size >= 1000 || Number.isInteger(value) ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3;
-  const text = size < 0.01 && size > 0 ? value.toPrecision(2) : value.toFixed(digits);
+  const digits = size >= 1000 || Number.isInteger(value) ? 0 : size >= 10 ? 1 : size >= 0.095 ? 2 : 3;
+  const text = size < 0.01 && size > 0 ? value.toPrecision(2) : value.toLocaleString("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits });
   return text.replace("-", "−");
 }
 

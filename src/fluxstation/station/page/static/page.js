@@ -5,6 +5,7 @@ import { byId, clockTime, day, dayAndTime, duration, element, empty, exactTime, 
 import { footprint, windRose } from "./maps.js";
 
 const QUICK_MS = 2000;
+const LIVE_MS = 3000;
 const SLOW_MS = 10000;
 const TIMEOUT_MS = 15000;
 const DOWNLOADS = { flux: "Fluxes", barn: "Barn readings", chamber: "Chambers", met: "Slow readings", alert: "Alerts" };
@@ -12,7 +13,7 @@ const DOWNLOADS = { flux: "Fluxes", barn: "Barn readings", chamber: "Chambers", 
 const say = (id, text) => (byId(id).textContent = text);
 const fill = (id, children) => byId(id).replaceChildren(...children);
 const reveal = (id, shown = true) => (byId(id).hidden = !shown);
-const sentence = (text) => `${text}${text.endsWith(".") ? "" : "."}`;
+const sentence = (text) => (/[.?]$/.test(text) ? text : `${text}.`);
 
 function showVerdict(tone, text) {
   byId("banner").className = tone;
@@ -149,20 +150,23 @@ async function follow(name, everyMs, show, failed = () => {}) {
 }
 
 function begin({ parts, downloads }) {
-  parts.forEach((name) => follow(name, name === "live" ? QUICK_MS : SLOW_MS, PARTS[name]));
+  parts.forEach((name) => follow(name, name === "live" ? LIVE_MS : SLOW_MS, PARTS[name]));
   fill("downloads", downloads.map(({ kind, days }) =>
     Object.assign(element("a", "button", `${DOWNLOADS[kind]}, ${days} days`), { href: `${kind}.csv` })));
 }
 
-let begun = false;
+let begunAs = null;
 follow(
   "state",
   QUICK_MS,
   (state) => {
     document.body.classList.remove("stale");
     showState(state);
-    if (!begun) begin(state);
-    begun = true;
+    // A station that was upgraded or set up anew may have other parts.
+    const identity = JSON.stringify([state.site, state.version, state.parts]);
+    if (begunAs === null) begin(state);
+    else if (begunAs !== identity) location.reload();
+    begunAs = identity;
   },
   () => {
     document.body.classList.add("stale");
