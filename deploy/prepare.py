@@ -18,7 +18,6 @@ from fluxstation.station.config.loading import load
 from fluxstation.station.config.station import load_config
 from fluxstation.station.examples import example_text
 from fluxstation.station.pipeline.consumers import consumers_for
-from fluxstation.station.warm_up import warm_up
 
 LOGGER_FILE = """"TOA5","mast","CR3000","1","1","program","1","Fast"
 "TIMESTAMP","Ux"
@@ -43,6 +42,9 @@ def may_lose_the_time(root: Path = Path("/")) -> bool:
 
 def compile_kernels(folder: Path) -> None:
     """Those of the fluxes and of the file reader. The nightly budget can wait for its own."""
+    # Not at the top: importing a kernel needs a writable cache, which the bridge's user lacks.
+    from fluxstation.station.warm_up import warm_up
+
     (folder / "station.toml").write_text(example_text("pasture"), encoding="utf-8")
     warm_up(load_config(folder / "station.toml"))
     (folder / "fast.dat").write_text(LOGGER_FILE)

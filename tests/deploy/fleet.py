@@ -24,9 +24,9 @@ from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.store import Store
 from fluxstation.station.tasks import cancel
 from tests.station.budget.grazed import grazed_year
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, simulated, station_config
+from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
 
-NOW = NOON + 71 * MINUTE
+NOW = NOON + 56 * MINUTE
 DAY = 1440 * MINUTE
 
 EVERY_GAS = """
@@ -95,8 +95,7 @@ async def play(config, start_ns, end_ns, night=list, **options):
     async with simulated(config, start_ns, **options) as station:
         publisher = station.daemon.services.publisher
         # What is not stored is sent at once or never.
-        while not publisher.state().connected:
-            await asyncio.sleep(0.01)
+        await eventually(lambda: publisher.state().connected, "the broker")
         await station.play((end_ns - start_ns) / SECOND, burst_s=2.0)
         publisher.submit(await asyncio.to_thread(night))
         await publisher.drained()
@@ -129,7 +128,7 @@ async def hen_house(configure):
         with mock.patch("fluxstation.station.barn.nightly.write_barn_report"):
             return totals_to_date(config, NOW)
 
-    await play(config, NOON - DAY - 10 * MINUTE, NOON - DAY + 140 * MINUTE, night, air=BarnAir(config))
+    await play(config, NOON - DAY - 10 * MINUTE, NOON - DAY + 80 * MINUTE, night, air=BarnAir(config))
 
 
 async def small_stations(configure):

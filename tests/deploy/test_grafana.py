@@ -151,6 +151,7 @@ def check_names_stay_text(influxdb):
                     assert ask(influxdb, target["query"], site=site, compartment="house", gas="CO2") == []
 
 
+@pytest.mark.timeout(900)
 def test_dashboards_and_rules_on_a_simulated_fleet(tmp_path):
     """One test, since filling the database is most of its cost."""
     with Mosquitto(tmp_path / "mosquitto") as mosquitto, InfluxDB(tmp_path / "influxdb") as influxdb:

@@ -69,4 +69,5 @@ def budget() -> dashboard.Dashboard:
             _banded("Pasture and whole herd", CARBON, "NEE_CORRECTED").span(8),
         ],
     }
-    return board("budget", "now/y", [selector("site", "budget")], sections, folded)
+    # The point at New Year is the end of the last year's sum.
+    return board("budget", "now/y+12h", [selector("site", "budget")], sections, folded)

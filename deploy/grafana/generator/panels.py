@@ -142,6 +142,8 @@ def board(
 ) -> model.Dashboard:
     """A section with no title has no heading. `folded` ones are for what only some stations measure."""
     others = dashboard.DashboardLink("Dashboards").type(model.DashboardLinkType.DASHBOARDS)
+    # The SDK's default tucks the links away in a menu.
+    others.build().placement = None  # type: ignore[assignment]
     built = (
         dashboard.Dashboard(name.capitalize())
         .uid(f"fluxstation-{name}")

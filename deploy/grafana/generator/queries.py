@@ -1,9 +1,10 @@
-"""InfluxQL, kept to what the manuals of InfluxDB 1, 2 and 3 have in common."""
+"""The queries, in InfluxQL, which InfluxDB 1, 2 and 3 all speak."""
 
 import re
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models.common import DataSourceRef
 
@@ -23,7 +24,7 @@ REMEMBERED = "time > now() - 30d"
 
 
 @dataclass(frozen=True)
-class Query(Dataquery):
+class Query(Dataquery, Builder[Dataquery]):
     """The SDK has no class for InfluxDB's queries. `alias` may hold $col and $tag_NAME."""
 
     text: str
