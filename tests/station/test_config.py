@@ -128,4 +128,4 @@ def test_every_key_is_in_the_manual():
     tables, seen = [Config, BridgeConfig, *(m.driver.settings for m in models().values() if m.driver)], set()
     keys = {key for table in tables for key in keys_of(table, seen)}
     assert len(keys) > 100
-    assert [key for key in sorted(keys) if not re.search(rf"[`\[.{{ ]{key}[`\]., ]", manual)] == []
+    assert [key for key in sorted(keys) if not re.search(rf"[`\[.{{ \n]{key}[`\]., ]", manual)] == []
