@@ -20,8 +20,8 @@ from tests.system.delivery_rig import publish, subscriber
 from tests.system.stations import MINUTE, simulated, station_config
 
 SETTLING_S, WATCHED_S = 15, 30
-# As the page's script asks.
-QUICK_S, SLOW_S = 2, 10
+# Seconds between requests, as in the page's script.
+ASKED_EVERY_S, OTHER_PARTS_S = {"state": 2, "live": 3}, 10
 
 READ_PORTS = """
 import os, select, sys, time
@@ -49,13 +49,13 @@ def keep_page_open(address, until):
         with urllib.request.urlopen(f"{address.rstrip('/')}/{name}.json", timeout=60) as response:
             return json.load(response)
 
-    turn = 0
+    names, second = ["state", *fetch("state")["parts"]], 0
     while not until():
-        for part in fetch("state")["parts"]:
-            if part == "live" or turn % (SLOW_S // QUICK_S) == 0:
-                fetch(part)
-        turn += 1
-        time.sleep(QUICK_S)
+        for name in names:
+            if second % ASKED_EVERY_S.get(name, OTHER_PARTS_S) == 0:
+                fetch(name)
+        second += 1
+        time.sleep(1)
 
 
 def bare_message_s(broker):

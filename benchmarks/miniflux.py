@@ -36,7 +36,7 @@ def write_settings(folder, config):
                 "closed": "right" if toa5 else "left",
             },
             "timestamp": {"column": "TIMESTAMP", "format": "iso"},
-            "variables": {name: column.column for name, column in columns.items()},
+            "variables": {"p_air": ""} | {name: column.column for name, column in columns.items()},
             "units": {name: column.unit for name, column in columns.items() if name not in ("u", "v", "w")},
             "gases": {"co2_measure_type": measure, "h2o_measure_type": measure},
             "lag": {

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 # Gases from files of their own are interpolated, which needs samples from beyond the period's edges.
 _MARGIN_NS = 5 * NS_PER_S
 _OLDEST_WEATHER_NS = 3600 * NS_PER_S
+_KEPT_BYTES = 16_000_000
 
 
 def _read(config: Config, piece: Piece) -> Stream:
@@ -138,6 +139,9 @@ def periods_from_files(
     config: Config, index: FileIndex, start_ns: int | None = None, end_ns: int | None = None
 ) -> Iterator[Period]:
     """Every period from `start_ns` up to `end_ns`, empty ones too. Each is the same wherever one starts."""
+    # Having once freed a block this large, glibc keeps each period's memory for the next. Else it goes back
+    # to the system, and fetching it again takes a fifth of the time.
+    np.empty(_KEPT_BYTES, np.uint8)
     fast, slow = [], []
     for table, pieces in zip(config.files, index.tables, strict=True):
         if table.is_weather:

@@ -71,7 +71,7 @@ class TextLog:
         return self.header.names
 
     def numbers(self, positions: Sequence[int], part: Part) -> Rows:
-        from fluxstation.drivers.files.fast_lines import Plan, read_lines
+        from fluxstation.drivers.files.fast.lines import Plan, read_lines
 
         chunk = read_chunk(self.content, self.data_start, part)
         distinct = sorted(set(positions))
