@@ -68,6 +68,7 @@ def test_files_are_joined_by_time_and_the_first_has_the_last_word(tmp_path):
 
 def test_eddypros_fluxnet_output_keeps_its_storage_and_weather(tmp_path):
     columns = {"FC": 2.0, "SC_SINGLE": 0.5, "TA_EP": 9.0, "RH_EP": 60.0, "VPD_EP": 4.6, "SW_IN_POT": 100.0}
+    columns |= {"FOOTPRINT_MODEL": 1, "FOOTPRINT_80_SURF": 5000.0}
     record = read_files([ameriflux(tmp_path / "f.csv", FIELD.timeline, columns)], 0, [])
     found = {name: values[0] for name, values in record.columns.items()}
     assert found == {"FC": 2, "SC": 0.5, "TA": 9, "RH": 60, "VPD": 4.6}

@@ -151,3 +151,44 @@ def test_the_daemon_gives_back_the_fluxes_across_a_restart_and_so_does_a_replay(
         return result.time_ns, result.tags["gas"]
 
     assert sorted(stored, key=identity) == sorted(replayed(config, "chamber"), key=identity)
+
+
+INNOVA = """
+[instruments.innova]
+model = "innova-1412"
+port = "ports/innova"
+filters = { B = "co2", W = "h2o" }
+repeats = 5
+points = { north = 1, ambient = 2, heap = 3 }
+[chamber]
+volume_l = 75
+area_m2 = 0.25
+temperature_degc = 15
+pressure_kpa = 100.8
+precision = { co2 = 1.5 }
+dead_band_s = 60
+chambers.north = { point = "north" }
+chambers.heap = { point = "heap", inlet = "ambient", flow_l_min = 30 }
+"""
+
+
+class RisingAir(ChamberAir):
+    """The closed chamber's air rises steadily, so its slope does not depend on when the valve turns."""
+
+    def sample(self, quantity, times_s, point=None):
+        if (quantity, point) == ("co2", "north"):
+            return 1e-6 * (420 + CO2_FLUXES["north"] / (0.3 * DRY_AIR_MOL_M3) * (times_s - NOON / SECOND))
+        return super().sample(quantity, times_s, point)
+
+
+def test_the_daemon_gives_back_the_fluxes_behind_an_innova(tmp_path):
+    config = station_config(tmp_path, EXAMPLE.read_text(encoding="utf-8").split("[instruments")[0] + INNOVA)
+
+    async def play():
+        async with simulated(config, NOON, air=RisingAir()) as station:
+            await station.play(35 * 60)
+            return station.results("chamber")
+
+    found = [(each.tags["chamber"], each.fields.get("FLUX")) for each in asyncio.run(play())]
+    assert {name for name, _ in found} == {"north", "heap"}
+    assert found == [(name, pytest.approx(CO2_FLUXES[name], rel=0.02)) for name, _ in found]

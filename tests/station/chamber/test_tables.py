@@ -173,3 +173,23 @@ def test_many_closures_go_on_further_pages(run, tmp_path, monkeypatch):
 def test_an_analysers_repeated_stamp_costs_one_sample_only(run):
     (flux,) = run(HEADER + "".join(f"a,1,1,{t},{2 * t}\n" for t in [0, *range(40)])).fluxes
     assert (flux["FLUX"], flux["SAMPLES"], flux["NOTE"]) == (2, 40, "1 with a repeated time left out")
+
+
+@pytest.mark.parametrize(
+    "header", ["ID,Volume,Area,Time,Conc,remark", "Series,V (m3),A (m2),time (h),C (mg m-3),Volume"]
+)
+def test_the_columns_may_be_spelt_out(run, header):
+    rows = (f"a,2,1,{time},{2 * time + 1},7" for time in range(4))
+    assert run("\n".join([header, *rows])).fluxes[0]["FLUX"] == pytest.approx(4)
+
+
+def test_open_chambers_without_ids_are_not_averaged_into_one(run):
+    with pytest.raises(InputError, match="these rows have no ID"):
+        run("nh3_inlet_ppm,nh3_outlet_ppm,flow_l_min,area_m2\n0.1,5,20,0.5\n0.1,9,20,0.5\n")
+
+
+def test_a_row_of_plot_a_and_block_c_is_not_taken_for_the_header(run):
+    rows = (f"one,A,C,{minute},{400 + 60 * minute}" for minute in range(4))
+    text = "\n".join(["ID,plot,block,time_min,co2_ppm", *rows])
+    (flux,) = run(text, settings="volume_l = 22.414\narea_m2 = 1\ntemperature_degc = 0").fluxes
+    assert (flux["SAMPLES"], flux["FLUX"]) == (4, pytest.approx(1, rel=1e-4))

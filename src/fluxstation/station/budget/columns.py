@@ -78,7 +78,7 @@ def column_of(name: str) -> Column | None:
 
 def read_columns(table: TextTable, notes: list[str]) -> dict[str, Floats]:
     """Whatever the table has, under our names and in our units."""
-    found = {_plain(name): table.numbers(name) for name in table.names if _plain(name).startswith(FOOTPRINT)}
+    found = _footprint_shares(table, notes)
     for name, column in COLUMNS.items():
         filled = [name + ending for ending in _FILLED]
         headers = _headers(table, (name, *column.aliases, *(filled if name in WEATHER else ())))
@@ -86,6 +86,20 @@ def read_columns(table: TextTable, notes: list[str]) -> dict[str, Floats]:
             found[name] = _graded_0_to_2(name, values, notes) if name.endswith("_SSITC_TEST") else values
         elif name not in WEATHER and (unused := _headers(table, filled[:2])):
             notes.append(f"{min(unused)} is gap-filled and so not used; to use it, rename it {name}.")
+    return found
+
+
+def _footprint_shares(table: TextTable, notes: list[str]) -> dict[str, Floats]:
+    """Other programs use the prefix too, for a model's number, a flag or an area."""
+    found = {}
+    for header in table.names:
+        name = _plain(header)
+        if name.startswith(FOOTPRINT) and name.removeprefix(FOOTPRINT) not in ("MODEL", "FLAG"):
+            values = table.numbers(header)
+            if np.count_nonzero(values > _SHARE.limits[1]) > np.count_nonzero(values >= 0) / 2:
+                notes.append(f"{header} is not a share between 0 and 1, and is not used.")
+            else:
+                found[name] = values
     return found
 
 

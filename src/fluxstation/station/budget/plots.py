@@ -162,4 +162,5 @@ def ledger(balance: Balance) -> Figure:
         axes.axvline(0, color="black", linewidth=0.8)
         axes.invert_yaxis()
         axes.set_xlabel(unit)
+        axes.locator_params(axis="x", nbins=5)
     return figure

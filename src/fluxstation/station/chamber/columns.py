@@ -34,7 +34,9 @@ _MEASURES: Mapping[str, Mapping[str, float]] = {
 }
 _ALIASES = {
     "id": ("series",),
-    "c": ("concentration",),
+    "c": ("concentration", "conc"),
+    "v": ("volume",),
+    "a": ("area",),
     "temperature": ("air temperature", "temp"),
     "co2": ("reco",),
 }
@@ -92,8 +94,9 @@ class Columns:
         return bool(self._starting(stem))
 
     def named(self, stem: str) -> str | None:
-        """The column of exactly this name, or else the only one that begins with it."""
+        """The column of exactly this name, or else the only one that begins with it. Aliases come last."""
         found = self._starting(stem)
+        found = {name: rest for name, rest in found.items() if self._words[name].split()[0] == stem} or found
         exact = [name for name, rest in found.items() if not rest] or list(found)
         self._refuse_several(exact)
         return exact[0] if exact else None

@@ -39,7 +39,8 @@ MAX_MEASUREMENTS = 500_000
 _LEAST_OWN_FLUX = 0.6
 """µmol m-2 s-1: ten steps of an EGM-4's last digit."""
 _HEAD_BYTES = 20_000
-_HEADER_WORDS = ("ID", "V", "A", "time", "C", "date", "chamber", "start")
+# Not V, A or C: chambers and plots have such names, and their row would pass for the header.
+_HEADER_WORDS = ("ID", "series", "time", "date", "chamber", "start")
 _NEVER_DATA = (".toml", ".md", ".json", ".html")
 
 
@@ -119,9 +120,10 @@ def _is_schedule(columns: Columns) -> bool:
 def _tabled(columns: Columns, settings: Chamber) -> Sequence[Measurement]:
     if gases := columns.gases(fraction_factor, "outlet"):
         return tables.open_chambers(columns, gases, settings)
-    if columns.has("c") and (columns.has("v") or columns.has("a")):
+    gases = columns.gases(fraction_factor)
+    if columns.has("c") and (columns.table.find("V", "A") if gases else columns.has("v") or columns.has("a")):
         return tables.own_unit_closures(columns, settings)
-    if gases := columns.gases(fraction_factor):
+    if gases:
         columns.warn_of_unused(gases)
         return tables.sample_closures(columns, gases, settings)
     if gases := tables.flux_columns(columns):

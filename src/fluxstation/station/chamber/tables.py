@@ -185,6 +185,8 @@ def open_chambers(columns: Columns, outlets: Mapping[str, Numbers], settings: Ch
         for gas, column in outlets.items():
             outlet = Closure(replace(label, gas=gas), np.arange(len(rows), dtype=float))
             try:
+                if not label.id:
+                    raise DataError("these rows have no ID")
                 outlet = replace(outlet, concentration=conditions.dry(column.of(rows), rows))
                 flows = flow.of(rows)
                 flow_l_min = float(np.nanmean(flows)) if np.isfinite(flows).any() else chamber.flow_l_min
