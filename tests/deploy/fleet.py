@@ -29,24 +29,11 @@ from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simul
 NOW = NOON + 56 * MINUTE
 DAY = 1440 * MINUTE
 
+SITE_AND_SONIC = TOWER.partition("[instruments.irga]")[0].replace('"test"', '"tower"')
 EVERY_GAS = """
-[site]
-id = "tower"
-latitude = 50.3
-longitude = 5.0
-altitude_m = 250
-canopy_height_m = 0.1
-utc_offset_hours = 1
-[processing]
-rate_hz = 10
-period_minutes = 5
 [footprint]
 fields = "fields.geojson"
 cattle_fch4_nmol_m2_s = 10
-[instruments.sonic]
-model = "csat3"
-port = "ports/sonic"
-height_m = 3.0
 [instruments.irga]
 model = "li7500"
 port = "ports/irga"
@@ -106,7 +93,7 @@ async def tower(configure, folder):
     (folder / "tower/fields.geojson").write_text(
         json.dumps({"type": "FeatureCollection", "features": [PADDOCK]})
     )
-    config = configure("tower", EVERY_GAS)
+    config = configure("tower", SITE_AND_SONIC + EVERY_GAS)
 
     def night():
         with mock.patch.object(calibration, "write_outputs"):
