@@ -127,7 +127,9 @@ def pack(block: Block) -> bytes:
     order = bytes(numbers[entry[:2]] for entry in block.entries)
     sections = [index + b"\n" + order + _planes(steps) + _planes(lengths)]
     sections += [b"".join(entry.data for entry in group) for group in groups.values()]
-    compressor = zstandard.ZstdCompressor(level=9).compressobj(size=sum(map(len, sections)))
+    size = sum(map(len, sections))
+    # The harder search saves a tenth. On a large block it would hold up the event loop.
+    compressor = zstandard.ZstdCompressor(level=14 if size < 128_000 else 9).compressobj(size=size)
     body = _HEAD.pack(*block.head)
     for section in sections:
         # Ending zstd's own block gives text and binary instruments each their own entropy code.
