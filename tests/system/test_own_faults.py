@@ -7,27 +7,35 @@ from fluxstation.station import systemd
 from fluxstation.station.daemon import nightly, services, worker
 from fluxstation.station.pipeline import track
 from fluxstation.station.pipeline.core import Pipeline
-from tests.system.stations import NOON, SECOND, SLOW_TOWER, eventually, run, simulated, station_config, stored
+from fluxstation.station.pipeline.source import Source
+from tests.system.stations import (
+    NOON,
+    SECOND,
+    SLOW_TOWER,
+    eventually,
+    replayed,
+    run,
+    simulated,
+    station_config,
+    stored,
+)
 
 NIGHT = NOON + (14 * 3600 + 600) * SECOND  # 01:10 local time
 
 
-def test_a_block_that_breaks_the_pipeline_stops_neither_this_run_nor_the_next(tmp_path, monkeypatch):
-    real = Pipeline.feed
+def test_an_entry_that_breaks_the_pipeline_stops_no_run_and_no_replay(tmp_path, monkeypatch):
+    real = Source.take
 
-    def feed(pipeline, block):
-        return (
-            1 / 0
-            if b"the station stopped" in [entry.data for entry in block.entries]
-            else real(pipeline, block)
-        )
+    def take(source, entry, *rest):
+        return 1 / 0 if entry.data == b"the station stopped" else real(source, entry, *rest)
 
-    monkeypatch.setattr(Pipeline, "feed", feed)
+    monkeypatch.setattr(Source, "take", take)
     monkeypatch.setattr(worker, "warm_up", lambda config: 1 / 0)
     config = station_config(tmp_path, SLOW_TOWER)
     run(config, 100)
     run(config, 205, NOON + 100 * SECOND)
     assert "FC" in stored(config)[0].fields
+    assert replayed(config, "flux")[0] == stored(config)[0]
 
 
 def test_an_analyser_whose_records_cannot_be_timed_leaves_the_heat_flux(tmp_path, monkeypatch):

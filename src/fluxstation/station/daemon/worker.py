@@ -67,14 +67,9 @@ class Worker:
         self.position = Position(self._recorder.run + 1, 0)
 
     def _feed(self, block: Block) -> list[Result]:
-        # To die here would be for good: each new start would meet the same block in its lead-in.
-        try:
-            return self.pipeline.feed(block)
-        except Exception:
-            log.exception("a block of raw data could not be used; the station goes on")
-            return []
-        finally:
-            self.turned_s = time.monotonic()
+        results = self.pipeline.feed(block)
+        self.turned_s = time.monotonic()
+        return results
 
     def _turn(self) -> None:
         for block in feed.this_run(self._recorder, self.position):

@@ -9,7 +9,7 @@ import logging
 from collections.abc import Callable, Iterator
 
 from fluxstation.station.align import align
-from fluxstation.station.archive.blocks import Block, Kind, Position
+from fluxstation.station.archive.blocks import Block, Entry, Kind, Position
 from fluxstation.station.archive.state import CALIBRATION
 from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.in_force import archived, holding_at
@@ -85,18 +85,25 @@ class Pipeline:
         offset_ns = self._clock.offset_ns
         for entry in block.entries:
             self.now_ns = entry.monotonic_ns + offset_ns
-            if self.now_ns >= self._due_ns:
-                results += self._advance()
-            if source := self.sources.get(entry.source):
-                for reading in source.take(entry, self._clock, self.state):
-                    self._readings.append(reading)
-                    results += self._consume("add", reading)
-            elif entry.kind == Kind.STATE:
-                self.state.update(json.loads(entry.data))
-            elif entry.source and entry.source not in self._strangers:
-                self._strangers.add(entry.source)
-                log.warning("the archive has an instrument %r that the configuration lacks", entry.source)
+            try:
+                self._take(entry, results)
+            except Exception:
+                # To fail here would be for good: every restart and replay would meet the same entry.
+                log.exception("an entry of the archive could not be used; the station goes on")
         return results
+
+    def _take(self, entry: Entry, results: list[Result]) -> None:
+        if self.now_ns >= self._due_ns:
+            results += self._advance()
+        if source := self.sources.get(entry.source):
+            for reading in source.take(entry, self._clock, self.state):
+                self._readings.append(reading)
+                results += self._consume("add", reading)
+        elif entry.kind == Kind.STATE:
+            self.state.update(json.loads(entry.data))
+        elif entry.source and entry.source not in self._strangers:
+            self._strangers.add(entry.source)
+            log.warning("the archive has an instrument %r that the configuration lacks", entry.source)
 
     def finish(self) -> list[Result]:
         """At the end of a recording: what is still open, however little of it there is."""
