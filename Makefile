@@ -25,7 +25,7 @@ soak: .venv/developing services
 
 services:
 	@tools/need-packages mosquitto=mosquitto influxd=influxdb victoria-metrics=victoria-metrics \
-		chromium=chromium systemd-analyze=systemd openssl=openssl git=git
+		chromium=chromium systemd-analyze=systemd openssl=openssl shellcheck=shellcheck
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fluxstation needs Python 3.11 or later")'

@@ -36,3 +36,8 @@ def fluxstation():
         return done
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time at which they were made, and parallel workers must agree on the names."""
+    return argname if isinstance(val, bytes) or (isinstance(val, str) and len(val) > 80) else None
