@@ -85,5 +85,5 @@ def compared(site, miniflux):
         f"{our_ms:.1f} ms, {their_ms / our_ms:.0f} x faster",
         f"{their_ms:.0f} ms miniflux",
         "at least 20 x",
-        their_ms >= 20 * our_ms,
+        0 < 20 * our_ms <= their_ms,
     )

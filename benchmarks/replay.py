@@ -31,6 +31,6 @@ def rows():
             f"{ours:.1f} ms, {ours / theirs:.2f} x",
             f"{theirs:.1f} ms pandas.read_csv",
             "at most 1.0 x",
-            ours <= theirs,
+            0 < ours <= theirs,
         )
         yield Row("  the first, with start-up", f"{usages[0].cpu_s:.2f} s", f"{usages[2].cpu_s:.2f} s pandas")

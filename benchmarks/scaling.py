@@ -30,7 +30,7 @@ def rows():
     with scratch() as folder:
         originals = sorted((site.write(folder / "day", len(site.half_hours)) / "raw").iterdir())
         first, tenth, month = (linked(site, originals, folder / str(n), n) for n in (1, MONTH // 10, MONTH))
-        start, small = best_of(3, replay_command(first), replay_command(tenth))
+        start, small, large = best_of(3, *map(replay_command, (first, tenth, month)))
         one = run(*replay_command(month))
         require_fluxes(month, MONTH)
         two = run(*replay_command(month, "two"), "--jobs", 2)
@@ -46,13 +46,14 @@ def rows():
         "at least 1.7 x",
         gain >= 1.7,
     )
+    yield Row("  start-up, which is not shared", f"{start.wall_s:.1f} s")
     yield Row("  two whole replays at once", f"{ceiling:.2f} x", "the most these cores can give")
     yield Row("  fluxes.csv", "identical" if same else "different", "one job's", "identical", same)
     small_ms = 1e3 * (small.cpu_s - start.cpu_s) / (MONTH // 10 - 1)
-    large_ms = 1e3 * (one.cpu_s - start.cpu_s) / (MONTH - 1)
-    for measure, large, few, unit in (
+    large_ms = 1e3 * (large.cpu_s - start.cpu_s) / (MONTH - 1)
+    for measure, many, few, unit in (
         ("Ten times the input, a period", large_ms, small_ms, "ms"),
-        ("  peak memory", one.peak_mb, small.peak_mb, "MB"),
+        ("  peak memory", large.peak_mb, small.peak_mb, "MB"),
     ):
-        result = f"{large:.1f} {unit}, {100 * (large / few - 1):+.0f} %"
-        yield Row(measure, result, f"{few:.1f} {unit} for three days", "at most +10 %", large <= 1.1 * few)
+        result = f"{many:.1f} {unit}, {100 * (many / few - 1):+.0f} %"
+        yield Row(measure, result, f"{few:.1f} {unit} for three days", "at most +10 %", 0 < many <= 1.1 * few)
