@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K, ZERO_CELSIUS
 from fluxstation.processing.eddy.lags import default_window
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, GasSamples, Samples
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, GasSamples, Samples
 from fluxstation.processing.eddy.setup import Analyser, Gas, LagWindow, Limits, Setup, Sonic, Tube
 from fluxstation.processing.errors import DataError
 from fluxstation.station.calibration.file import Calibration

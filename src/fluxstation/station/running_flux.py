@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.corrections import corrected_fluxes
 from fluxstation.processing.eddy.online import OnlineCovariances
-from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_conditions import SlowMeans

@@ -17,9 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.content import read_text
-from fluxstation.drivers.files.observation import Floats, Observation, cells_of, column_of
+from fluxstation.drivers.files.observation import Observation, cells_of, column_of
 from fluxstation.drivers.files.stamps import NO_TIME, NS_PER_S, date_order, parse_stamps
 
 SRC_VOLUME_L = 1.171

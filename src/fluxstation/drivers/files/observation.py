@@ -4,13 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.files.cells import parse_numbers
 from fluxstation.drivers.files.header import split
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, slots=True)

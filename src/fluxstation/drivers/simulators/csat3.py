@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import csat3
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, rows
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, rows
 
 _RATES_HZ = {
     code: rate for codes in (csat3.RATE_CODES, csat3.OVERSAMPLED_CODES) for rate, code in codes.items()

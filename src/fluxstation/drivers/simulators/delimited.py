@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import delimited
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import valves
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, printed
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
 
 
 class Delimited(StreamingDevice):

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import gill, gill_r3, gill_windmaster
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, printed, rows
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed, rows
 
 
 def _framed(bodies: list[bytes]) -> list[bytes]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import lgr
 from fluxstation.drivers.simulators import valves
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, printed
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
 
 _STEADY = {"cell_pressure": 140.0, "cell_temperature": 30.0, lgr.FIT_FLAG.name: lgr.GOOD_FIT}
 

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import li7500
 from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, printed
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
 
 _LEAF = re.compile(r"\(\s*(\w+)\s+([^()]*?)\s*\)")
 _OPTIONS = ("BW", "Delay", "Baud", "Freq", "EOL", "Labels", "DiagRec")

@@ -4,10 +4,11 @@ from collections import deque
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import picarro
 from fluxstation.drivers.simulators import valves
 from fluxstation.drivers.simulators.device import Bench, Emission
-from fluxstation.drivers.simulators.streaming import Counts, Floats, StreamingDevice, printed
+from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
 
 _BUFFER_RECORDS = 512
 _WARMING_UP = 8192 | 3

@@ -9,9 +9,9 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.simulators.device import Bench, Emission
 
-Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 _BLOCK_RECORDS = 512

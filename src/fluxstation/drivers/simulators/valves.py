@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments.lasers import VALVE
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
-from fluxstation.drivers.simulators.streaming import Floats
 
 DWELL_S = 120.0
 _SLOW_RATE_HZ = 1.0

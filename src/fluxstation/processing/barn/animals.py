@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluxstation.processing.barn.series import Floats, ratio
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.barn.series import ratio
 
 Kind = Literal["caged-hen", "floor-hen", "broiler", "pig", "dairy-cow"]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxstation.processing.barn.series import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 
 

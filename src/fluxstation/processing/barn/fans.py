@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from fluxstation.processing.barn.series import Floats
+from fluxstation.processing.arrays import Floats
 
 _SIGNAL_SLACK = 0.1
 

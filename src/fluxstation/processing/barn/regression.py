@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxstation.processing.barn.series import Floats
+from fluxstation.processing.arrays import Floats
 
 MOST_PAIRS = 2000
 """Memory grows with the square of the pairs, so more are thinned evenly."""

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Times = NDArray[np.int64]
+from fluxstation.processing.arrays import Floats, Times
 
 MINUTE_NS = 60_000_000_000
 HOUR_NS = 60 * MINUTE_NS

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.barn.series import HOUR_NS, MINUTE_NS, Floats, Times
+from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.barn.series import HOUR_NS, MINUTE_NS
 
 SILENCE_NS = 10 * MINUTE_NS
 """A longer pause ends a visit, since the valve may have moved meanwhile."""

@@ -5,8 +5,9 @@ Densities are in LU m-2, so a flux in µmol m-2 s-1 gives a rate in µmol per LU
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.estimate import Estimate, total
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.weather import Weather
 
 ABSENT_BELOW_LU_M2 = 2e-5

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.fitting import maybe_fit
 from fluxstation.processing.budget.nighttime import (
     Partition,
     fit_respiration,
     reference_respiration,
 )
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.weather import Weather
 from fluxstation.processing.errors import DataError
 from fluxstation.processing.respiration import temperature_response

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
-from fluxstation.processing.budget.timeline import Floats
+from fluxstation.processing.arrays import Floats
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask
+from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.weather import Weather
 from fluxstation.processing.eddy.kernel import kernel
 

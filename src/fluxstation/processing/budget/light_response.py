@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.fitting import Fit, maybe_fit
-from fluxstation.processing.budget.timeline import Floats, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.respiration import temperature_response
 
 PARAMETERS = ("ALPHA", "GPP_1500", "R10")

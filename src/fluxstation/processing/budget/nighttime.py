@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.fitting import Fit, maybe_fit
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.errors import DataError
 from fluxstation.processing.respiration import temperature_response
 

@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-Times = NDArray[np.datetime64]
+from fluxstation.processing.arrays import Floats, Integers
+
+Datetimes = NDArray[np.datetime64]
 
 DAY_S = 86_400
 
 
-def year_of(times: Times) -> Integers:
+def year_of(times: Datetimes) -> Integers:
     return times.astype("datetime64[Y]").astype(np.int64) + 1970
 
 
@@ -31,15 +30,15 @@ class Timeline:
         return DAY_S // self.step_s
 
     @cached_property
-    def starts(self) -> Times:
+    def starts(self) -> Datetimes:
         return self.start + np.arange(self.length) * np.timedelta64(self.step_s, "s")
 
     @cached_property
-    def middles(self) -> Times:
+    def middles(self) -> Datetimes:
         return self.starts + np.timedelta64(self.step_s // 2, "s")
 
     @cached_property
-    def ends(self) -> Times:
+    def ends(self) -> Datetimes:
         return self.starts + np.timedelta64(self.step_s, "s")
 
     @cached_property
@@ -47,7 +46,7 @@ class Timeline:
         return year_of(self.middles)
 
     @cached_property
-    def dates(self) -> Times:
+    def dates(self) -> Datetimes:
         """Every date that the series touches."""
         first, last = self.middles[[0, -1]].astype("datetime64[D]")
         return np.arange(first, last + np.timedelta64(1, "D"))

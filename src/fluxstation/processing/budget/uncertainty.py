@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.gapfill import fill
-from fluxstation.processing.budget.timeline import Floats, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.weather import Weather
 
 Filler = Callable[[Floats], Floats]

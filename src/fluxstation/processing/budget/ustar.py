@@ -9,7 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask, Timeline
+from fluxstation.processing.arrays import Floats, Integers, Mask
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.weather import NIGHT_W_M2, Weather
 from fluxstation.processing.eddy.kernel import kernel
 

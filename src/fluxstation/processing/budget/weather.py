@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.budget.timeline import Floats, Mask, Times
+from fluxstation.processing.arrays import Floats, Mask
+from fluxstation.processing.budget.timeline import Datetimes
 
 NIGHT_W_M2 = 10.0
 PPFD_PER_SHORTWAVE = 2.1
@@ -40,7 +41,7 @@ def vapour_pressure_deficit_hpa(temperature_c: Floats, humidity_percent: Floats)
 
 
 def potential_radiation_w_m2(
-    times: Times, latitude: float, longitude: float, utc_offset_hours: float
+    times: Datetimes, latitude: float, longitude: float, utc_offset_hours: float
 ) -> Floats:
     """Sunlight on a level surface above the atmosphere, as in Wutzler et al. (2018). No refraction."""
     dates = times.astype("datetime64[D]")

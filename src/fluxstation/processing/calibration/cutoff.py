@@ -13,8 +13,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.calibration.summary import Complexes, Summary, centres_hz, edges_hz
-from fluxstation.processing.eddy.samples import TEMPERATURE, Floats
+from fluxstation.processing.eddy.samples import TEMPERATURE
 
 SHAPES: Mapping[str, Callable[[Floats], Complexes | Floats]] = {
     "first_order": lambda x: 1 / (1 + 1j * x),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.calibration.lags import plain_lag, searched_alike
 from fluxstation.processing.calibration.learning import Study
 from fluxstation.processing.calibration.response import Damping, by_stability, regress, with_clear_heat_flux
@@ -13,7 +14,7 @@ from fluxstation.processing.eddy.lags import Lag
 from fluxstation.processing.eddy.learned import Line, at_humidity, local_factors
 from fluxstation.processing.eddy.learned_lags import choose_again
 from fluxstation.processing.eddy.quality import DISCARD
-from fluxstation.processing.eddy.samples import TEMPERATURE, Floats
+from fluxstation.processing.eddy.samples import TEMPERATURE
 from fluxstation.processing.eddy.setup import Setup
 
 ANALYTIC, LEARNED_LAGS, LOCAL = "analytic", "analytic, learned lags", "local"

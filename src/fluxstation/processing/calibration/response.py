@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.calibration.cutoff import (
     ADVANCES_S,
     SHAPES,
@@ -19,7 +20,7 @@ from fluxstation.processing.calibration.cutoff import (
 from fluxstation.processing.calibration.humidity import humidity_classes
 from fluxstation.processing.calibration.summary import Complexes, Summary, centres_hz
 from fluxstation.processing.eddy.learned import Factors, Line, Response
-from fluxstation.processing.eddy.samples import TEMPERATURE, Floats
+from fluxstation.processing.eddy.samples import TEMPERATURE
 from fluxstation.processing.eddy.setup import Setup
 
 LEAST_FITS = 8

@@ -9,11 +9,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.chain import Outcome
 from fluxstation.processing.eddy.corrections import relative_humidity
 from fluxstation.processing.eddy.quality import DISCARD
 from fluxstation.processing.eddy.random_error import chance_covariance
-from fluxstation.processing.eddy.samples import TEMPERATURE, Floats, Weather
+from fluxstation.processing.eddy.samples import TEMPERATURE, Weather
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.spectral import analytic_factors, scalar_cospectrum
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.learned import STEEPEST_DEG, Plane
 from fluxstation.processing.eddy.rotation import in_sector, wind_direction
-from fluxstation.processing.eddy.samples import Floats
 
 LEAST_PERIODS = 10
 SLOWEST_M_S = 0.5

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Floats, linear_fit
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.chamber.fits import linear_fit
 from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 
 

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Fit, Floats, hmr_fit, linear_fit, robust_fit
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.chamber.fits import Fit, hmr_fit, linear_fit, robust_fit
 from fluxstation.processing.errors import DataError
 
 Method = Literal["linear", "robust", "hmr"]

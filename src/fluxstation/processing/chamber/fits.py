@@ -7,9 +7,8 @@ concentration per time, and a curvature per time.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fluxstation.processing.arrays import Floats
 
 HUBER_THRESHOLD = 1.345
 MEDIAN_ABSOLUTE_NORMAL = 0.6745

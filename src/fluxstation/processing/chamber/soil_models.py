@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.processing.respiration import temperature_response
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.errors import DataError
 
 MAX_CELLS_A_SIDE = 100

@@ -6,7 +6,7 @@ times days, and is the sum of the visits' fluxes with the weights given here.
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 
 
 def mean_weights(visit_days: Floats, first_day: int, last_day: int) -> Floats:

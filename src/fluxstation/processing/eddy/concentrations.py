@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.constants import GAS_CONSTANT
-from fluxstation.processing.eddy.samples import Floats, GasSamples, Measure
+from fluxstation.processing.eddy.samples import GasSamples, Measure
 
 CELL_TEMPERATURE_K = (200.0, 400.0)
 CELL_PRESSURE_PA = (500.0, 150e3)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.eddy.kernel import kernel
-from fluxstation.processing.eddy.moments import Flags
-from fluxstation.processing.eddy.samples import Floats
 
 STEP = 100
 """The window moves this many samples at a time, and judges as many at its centre."""
@@ -89,7 +88,7 @@ def _window_statistics(values: Floats, window: int, running: Floats, statistics:
 
 @kernel
 def _scan(
-    values: Floats, window: int, statistics: Floats, threshold: float, marked: Flags
+    values: Floats, window: int, statistics: Floats, threshold: float, marked: Mask
 ) -> tuple[int, bool]:
     """One pass. Returns the number of new spikes, and whether any sample was changed."""
     windows = statistics.shape[1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.setup import Analyser, LagWindow
 
 LONGEST_LAG_S = 60.0

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.corrections import relative_humidity
 from fluxstation.processing.eddy.lags import Lag, choose_lag, in_samples
 from fluxstation.processing.eddy.learned import LearnedLag, at_humidity
-from fluxstation.processing.eddy.samples import Floats, Weather
+from fluxstation.processing.eddy.samples import Weather
 from fluxstation.processing.eddy.setup import LagWindow, Setup
 from fluxstation.processing.eddy.statistics import Statistics
 

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.eddy.kernel import kernel
-from fluxstation.processing.eddy.samples import Floats
 
-Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Four = tuple[float, float, float, float]
 
@@ -27,7 +26,7 @@ class Fluctuations:
 
     values: Floats
     mean: float
-    present: Flags
+    present: Mask
     gaps: Indices
 
     @property
@@ -104,7 +103,7 @@ def covariance(x: Fluctuations, y: Fluctuations) -> float:
 
 
 @kernel
-def _centre(series: Floats, values: Floats, present: Flags) -> tuple[float, int]:
+def _centre(series: Floats, values: Floats, present: Mask) -> tuple[float, int]:
     total, count = 0.0, 0
     for i in range(len(series)):
         exists = series[i] == series[i]
@@ -150,7 +149,7 @@ def _products(x: Floats, y: Floats, first: int, sums: Floats) -> None:
 
 @kernel
 def _to_covariances(
-    sums: Floats, first: int, x: Floats, x_present: Flags, x_gaps: Indices, y: Floats, y_gaps: Indices
+    sums: Floats, first: int, x: Floats, x_present: Mask, x_gaps: Indices, y: Floats, y_gaps: Indices
 ) -> None:
     """A centred series sums to zero, so its paired samples sum to minus its few unpaired ones."""
     size = len(x)
@@ -173,7 +172,7 @@ def _to_covariances(
 
 
 @kernel
-def _block_moments(x: Floats, x_present: Flags, y: Floats, y_present: Flags, moments: Floats) -> None:
+def _block_moments(x: Floats, x_present: Mask, y: Floats, y_present: Mask, moments: Floats) -> None:
     blocks = moments.shape[1]
     length = len(x) // blocks
     for block in range(blocks):

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.lags import choose_lag, in_samples
 from fluxstation.processing.eddy.learned_lags import learned_lags
 from fluxstation.processing.eddy.moments import Fluctuations, fluctuations, lagged_products
 from fluxstation.processing.eddy.rotation import Rotation, rotation_for
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, Measure, Samples, Weather
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Measure, Samples, Weather
 from fluxstation.processing.eddy.screening import screen
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.statistics import GasScalar, Scalar, Statistics, varies

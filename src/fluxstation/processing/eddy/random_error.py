@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.moments import LAGS_A_PASS, Fluctuations, lagged_covariances
-from fluxstation.processing.eddy.samples import Floats
 
 _LONGEST_SEARCH_S = 10.0
 _LONGEST_SCALE_S = 20.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.kernel import kernel
 from fluxstation.processing.eddy.learned import Plane
-from fluxstation.processing.eddy.samples import Floats
 from fluxstation.processing.eddy.setup import Setup
 
 

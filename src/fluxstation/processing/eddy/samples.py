@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.errors import DataError
-
-Floats: TypeAlias = NDArray[np.float64]
 
 Measure = Literal["dry", "wet", "density"]
 """mol per mol of dry air, mol per mol of moist air, or mol m-3."""

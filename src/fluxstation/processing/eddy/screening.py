@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.air import molar_volume, standard_pressure
 from fluxstation.processing.eddy.concentrations import dry_mixing_ratio, in_cell
 from fluxstation.processing.eddy.despiking import despike, spike_threshold
 from fluxstation.processing.eddy.kernel import kernel
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, GasSamples, Measure, Samples
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, GasSamples, Measure, Samples
 from fluxstation.processing.eddy.setup import Range, Setup
 
 POSSIBLE_WIND_M_S = 50.0

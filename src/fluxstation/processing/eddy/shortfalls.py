@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.concentrations import CELL_PRESSURE_PA, CELL_TEMPERATURE_K
 from fluxstation.processing.eddy.corrections import Fluxes
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, GasSamples, Samples
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, GasSamples, Samples
 from fluxstation.processing.eddy.screening import Screened, mole_ratio
 from fluxstation.processing.eddy.setup import Range, Setup
 from fluxstation.processing.eddy.statistics import Statistics

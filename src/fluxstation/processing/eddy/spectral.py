@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.setup import Analyser, Setup, Sonic, Tube
 
 _GRID_HZ = 72000 ** (np.arange(2, 501) / 500) / 7200

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.lags import Lag
 from fluxstation.processing.eddy.rotation import Rotation
-from fluxstation.processing.eddy.samples import Floats, Measure
+from fluxstation.processing.eddy.samples import Measure
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.lags import choose_lag, in_samples
 from fluxstation.processing.eddy.learned_lags import learned_lags
 from fluxstation.processing.eddy.moments import (
@@ -15,7 +16,7 @@ from fluxstation.processing.eddy.moments import (
     pair_moments,
 )
 from fluxstation.processing.eddy.rotation import rotate, rotation_for
-from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Floats, Measure, Weather
+from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, Measure, Weather
 from fluxstation.processing.eddy.screening import Screened
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.statistics import GasScalar, Scalar, Statistics, varies

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint.models import Plume
 
 _STEPS_IN_ALL = 2000

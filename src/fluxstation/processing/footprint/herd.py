@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint.ground import Footprint
 
 

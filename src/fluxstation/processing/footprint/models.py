@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy import footprint
-from fluxstation.processing.eddy.samples import Floats
 
 _LOG_SCALED = np.linspace(math.log(60), math.log(1e-9), 2500)
 """ln(length / distance), from next to the mast outward."""

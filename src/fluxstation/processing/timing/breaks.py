@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.timing.envelope import BACKLOG_S, Floats, Indices
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.timing.envelope import BACKLOG_S, Indices
 
 _SILENCE_S = 0.75
 _WITNESSES = 15

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluxstation.processing.timing.envelope import Floats, Indices, least_from_here_on
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.timing.envelope import Indices, least_from_here_on
 
 _MOST_SPEED_UP = 15
 _PHASE_WINDOW = 64

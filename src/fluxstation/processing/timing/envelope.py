@@ -8,7 +8,8 @@ moving window, so that the drift may wander.
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fluxstation.processing.arrays import Floats
+
 Indices = NDArray[np.int64]
 
 BACKLOG_S = 0.25

@@ -1,11 +1,9 @@
 """The times at which a period's series are given."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fluxstation.processing.arrays import Times
 from fluxstation.processing.timing.envelope import Indices
-
-Times = NDArray[np.int64]
 
 SAME_RATE = 0.05
 """Rates within this fraction of each other count as one."""

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 
 REACH = 8
 """How many samples on each side have a say in an interpolated one."""

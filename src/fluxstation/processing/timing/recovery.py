@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.timing import breaks, bursts
-from fluxstation.processing.timing.envelope import Floats, Indices, least_from_here_on, lower_envelope, timely
+from fluxstation.processing.timing.envelope import Indices, least_from_here_on, lower_envelope, timely
 
 _STREAM_WINDOW_S = 120.0
 # Polling gives the envelope far fewer points to rest on than a stream does.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from fluxstation.processing.timing.envelope import Floats, Indices
-from fluxstation.processing.timing.grid import Times, nearest, with_gaps_filled
+from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.timing.envelope import Indices
+from fluxstation.processing.timing.grid import nearest, with_gaps_filled
 from fluxstation.processing.timing.interpolation import Interpolator, bridged, with_margins
 
 _LONGEST_SPIKE = 3

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluxstation.processing.barn.series import HOUR_NS, Floats, Hours, Series, Times, earlier, mean_and_error
+from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.barn.series import HOUR_NS, Hours, Series, earlier, mean_and_error
 from fluxstation.station.barn.record import DRY, Visit
 
 INLET_REACH_NS = HOUR_NS

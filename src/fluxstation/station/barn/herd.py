@@ -7,8 +7,9 @@ from typing import get_args
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn import animals as physiology
-from fluxstation.processing.barn.series import DAY_NS, HOUR_NS, Floats, Series, Times
+from fluxstation.processing.barn.series import DAY_NS, HOUR_NS, Series
 from fluxstation.station.config.barn import Animals
 from fluxstation.station.config.barn_files import HerdValue
 from fluxstation.station.results import NS_PER_S

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.animals import LEAST_DIFFERENCE_PPM, balance_flow_m3_h
 from fluxstation.processing.barn.emission import Standard, pressure_at_altitude_kpa, propagated
 from fluxstation.processing.barn.series import (
     HOUR_NS,
     MINUTE_NS,
-    Floats,
     Hours,
     Series,
-    Times,
     earlier,
     mean_and_error,
     ratio,

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.barn.series import Floats, Series
+from fluxstation.processing.arrays import Floats
+from fluxstation.processing.barn.series import Series
 from fluxstation.processing.barn.settling import NO_POINT
 from fluxstation.station.barn.hours import standard_of
 from fluxstation.station.barn.record import DRY, Record, Visit, barn_of, visits_of

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation import __version__
-from fluxstation.processing.barn.series import Floats, Series, Times
+from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.barn.series import Series
 from fluxstation.processing.barn.settling import Settling, settled_readings
 from fluxstation.station.config.barn import Barn
 from fluxstation.station.config.station import Config

@@ -15,7 +15,7 @@ from fluxstation.drivers.files.header import column_position
 from fluxstation.drivers.files.log_file import Reading, parts_of, report_faults
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import TextTable, read_table
-from fluxstation.processing.barn.series import Floats, Times
+from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.settling import NO_POINT
 from fluxstation.station.config.barn_files import BarnFiles
 from fluxstation.station.results import NS_PER_S

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.fans import Curve, duty, fitted_curve
-from fluxstation.processing.barn.series import MINUTE_NS, Floats, Series
+from fluxstation.processing.barn.series import MINUTE_NS, Series
 from fluxstation.station.barn.record import Record
 from fluxstation.station.config.barn import Barn, Fan, Method
 

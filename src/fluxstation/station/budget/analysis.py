@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget import uncertainty
 from fluxstation.processing.budget.daytime import partition_by_day
 from fluxstation.processing.budget.gapfill import LONGEST_GAP_DAYS, Filled, fill
 from fluxstation.processing.budget.nighttime import partition_by_night, temperature_sensitivity_k
-from fluxstation.processing.budget.timeline import Floats, Mask, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.uncertainty import Filler, Uncertainty
 from fluxstation.processing.budget.weather import NIGHT_W_M2
 from fluxstation.processing.errors import DataError

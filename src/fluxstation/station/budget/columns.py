@@ -8,7 +8,7 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable
-from fluxstation.processing.budget.timeline import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.constants import ZERO_CELSIUS_K
 
 FOOTPRINT = "FOOTPRINT_"

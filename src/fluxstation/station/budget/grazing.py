@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget import cattle
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.gapfill import fill
-from fluxstation.processing.budget.timeline import DAY_S, Floats, Mask
+from fluxstation.processing.budget.timeline import DAY_S
 from fluxstation.processing.budget.uncertainty import Uncertainty
 from fluxstation.processing.constants import CARBON_G_MOL
 from fluxstation.station.budget.analysis import Analysis, Tower, during, uncertainty_of

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.budget.timeline import Floats, Integers, Timeline
+from fluxstation.processing.arrays import Floats, Integers
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.station.budget.columns import WEATHER, column_of
 from fluxstation.station.budget.rows import (
     NO_FLUX,

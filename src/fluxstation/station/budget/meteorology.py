@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.gapfill import Filled, fill_weather
-from fluxstation.processing.budget.timeline import Floats
 from fluxstation.processing.budget.weather import (
     PPFD_PER_SHORTWAVE,
     Weather,

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fluxstation import __version__
-from fluxstation.processing.budget.timeline import Floats, Mask, year_of
+from fluxstation.processing.arrays import Floats, Mask
+from fluxstation.processing.budget.timeline import year_of
 from fluxstation.station.budget.analysis import screen
 from fluxstation.station.budget.inputs import read_store
 from fluxstation.station.budget.management import Management

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.light_response import PARAMETERS
-from fluxstation.processing.budget.timeline import Floats, Times
+from fluxstation.processing.budget.timeline import Datetimes
 from fluxstation.station.budget.report import report_blocks
 from fluxstation.station.budget.study import FluxStudy, Study
 from fluxstation.station.budget.summary import SCHEMA, summarise
@@ -54,7 +55,7 @@ def _write_periods(path: Path, fluxes: FluxStudy) -> None:
     )
 
 
-def _stamps(times: Times) -> list[str]:
+def _stamps(times: Datetimes) -> list[str]:
     punctuation = str.maketrans("", "", "-T:")
     return [text.translate(punctuation) for text in np.datetime_as_string(times, "m").tolist()]
 

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.light_response import PARAMETERS
-from fluxstation.processing.budget.timeline import DAY_S, Floats, Timeline
+from fluxstation.processing.budget.timeline import DAY_S, Timeline
 from fluxstation.station.budget.analysis import Tower
 from fluxstation.station.budget.balances import Balance
 from fluxstation.station.budget.screening import Reason

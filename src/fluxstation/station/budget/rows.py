@@ -8,7 +8,8 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
-from fluxstation.processing.budget.timeline import DAY_S, Floats, Integers
+from fluxstation.processing.arrays import Floats, Integers
+from fluxstation.processing.budget.timeline import DAY_S
 from fluxstation.station.budget.columns import WEATHER, column_of, read_columns
 from fluxstation.station.results import NS_PER_S
 

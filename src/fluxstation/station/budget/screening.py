@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget import ustar
-from fluxstation.processing.budget.timeline import Floats, Integers, Mask
 from fluxstation.processing.budget.weather import NIGHT_W_M2, Weather
 from fluxstation.processing.constants import CARBON_G_MOL, NITROGEN_G_MOL
 from fluxstation.station.budget.columns import FOOTPRINT

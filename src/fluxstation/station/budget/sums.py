@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.ledger import Flow
-from fluxstation.processing.budget.timeline import DAY_S, Floats, Mask, Timeline
+from fluxstation.processing.budget.timeline import DAY_S, Timeline
 from fluxstation.processing.budget.uncertainty import Uncertainty
 from fluxstation.station.budget.analysis import Analysis
 from fluxstation.station.budget.grazing import Herd

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.light_response import (
     PARAMETERS,
     SIGNIFICANT_Z,
@@ -14,7 +15,6 @@ from fluxstation.processing.budget.light_response import (
     weekly_light_responses,
 )
 from fluxstation.processing.budget.nighttime import temperature_sensitivity_k
-from fluxstation.processing.budget.timeline import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.budget.analysis import Tower
 from fluxstation.station.budget.columns import FOOTPRINT

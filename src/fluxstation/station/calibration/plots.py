@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.calibration import effect
 from fluxstation.processing.calibration.cutoff import SHAPES
 from fluxstation.processing.calibration.lags import is_clear, plain_lag, searched_alike
@@ -18,7 +19,7 @@ from fluxstation.processing.calibration.response import (
 )
 from fluxstation.processing.calibration.summary import Summary, centres_hz, log_widths
 from fluxstation.processing.eddy.rotation import rotation_for, wind_direction
-from fluxstation.processing.eddy.samples import TEMPERATURE, Floats
+from fluxstation.processing.eddy.samples import TEMPERATURE
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.station.report import new_figure
 

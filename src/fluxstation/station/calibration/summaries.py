@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.calibration.summary import ScalarSummary, Summary, centres_hz, log_widths
-from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.results import Result, Value
 
 KIND = "summary"

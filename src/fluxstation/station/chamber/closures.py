@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import dry_air_mol_m3
-from fluxstation.processing.chamber.fits import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber

@@ -11,7 +11,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.cells import is_missing
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import TextTable
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.units import SECONDS, UNITS, words
 from fluxstation.station.config.chamber import Chamber

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import is_drifting, open_flux
 from fluxstation.processing.chamber.closed import (
     Fits,
@@ -15,7 +16,7 @@ from fluxstation.processing.chamber.closed import (
     fit_closure,
     sample_noise,
 )
-from fluxstation.processing.chamber.fits import Floats, r_squared
+from fluxstation.processing.chamber.fits import r_squared
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.closures import Air, Closure, Label, air_density, positive
 from fluxstation.station.config.chamber import Chamber

@@ -4,8 +4,8 @@ from html import escape
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.closed import Method
-from fluxstation.processing.chamber.fits import Floats
 from fluxstation.station.chamber.fluxes import REJECTED, Flux
 from fluxstation.station.chamber.units import UNITS
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import read_table
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.columns import Columns
 from fluxstation.station.chamber.units import DAY_NS

@@ -8,8 +8,8 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.stamps import NO_TIME
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import dried
-from fluxstation.processing.chamber.fits import Floats
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.closures import (
     REPEATS_NOTE,

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from fluxstation.processing.chamber.fits import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.soil_models import N2oModel, RespirationModel, fit_n2o, fit_respiration
 from fluxstation.processing.chamber.totals import line_weights, mean_weights, total_error
 from fluxstation.processing.errors import DataError

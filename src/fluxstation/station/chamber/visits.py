@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import dried
-from fluxstation.processing.chamber.fits import Floats
 from fluxstation.station.chamber.closures import (
     Air,
     Closure,

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import NamedTuple
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.results import NS_PER_S, Result

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import vapour_pressure_deficit_hpa
-from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.source import FluxTable
 from fluxstation.station.flux_csv import local_stamp

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import potential_radiation_w_m2
 from fluxstation.processing.eddy.constants import ZERO_CELSIUS
-from fluxstation.processing.eddy.samples import Floats
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import raw_file_name

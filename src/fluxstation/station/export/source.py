@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
-from fluxstation.processing.eddy.samples import Floats
-from fluxstation.processing.timing.grid import Times
+from fluxstation.processing.arrays import Floats, Times
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.span import Span, described
 from fluxstation.station.results import NS_PER_S, Result

@@ -10,12 +10,12 @@ from fluxstation.drivers.files.cells import Faults
 from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import Part, Rows, report_faults
 from fluxstation.drivers.files.stamps import NO_TIME, format_stamps
+from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.timing.stamps import even_stamps
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.sources import Source
 from fluxstation.station.results import NS_PER_S
 
-Times = NDArray[np.int64]
 Span = tuple[int, int]
 """A first and a last time, both included."""
 
@@ -28,7 +28,7 @@ class Samples:
     """One array for each of the source's columns, in the file's units."""
 
     times_ns: Times
-    columns: list[NDArray[np.float64]]
+    columns: list[Floats]
 
 
 def read_rows(source: Source, part: Part) -> Rows:
@@ -87,7 +87,7 @@ def _wild(stamps_ns: Times, rate_hz: float) -> NDArray[np.bool_]:
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
     medians = np.partition(windows, _NEIGHBOURS)[:, _NEIGHBOURS]
     # Floats, because two stamps can be more than the 292 years of an int64 apart.
-    apart_ns: NDArray[np.float64] = np.abs(stamps_ns.astype(np.float64) - medians)
+    apart_ns: Floats = np.abs(stamps_ns.astype(np.float64) - medians)
     return apart_ns > _WILD_STEPS * NS_PER_S / rate_hz
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint import ground
 from fluxstation.processing.footprint.projection import Projection
 from fluxstation.station.config.station import Config

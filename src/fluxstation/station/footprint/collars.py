@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint.herd import stocking_density
 from fluxstation.processing.footprint.projection import Projection
 from fluxstation.station.config.site import Site

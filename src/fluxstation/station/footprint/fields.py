@@ -13,7 +13,7 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint.projection import Projection
 from fluxstation.station.config.footprint import Footprint
 from fluxstation.station.config.loading import suggestion

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.calibration import summaries
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.live import Glimpse

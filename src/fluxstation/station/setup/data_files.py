@@ -14,7 +14,7 @@ from fluxstation.drivers.files.content import to_text, wide_encoding
 from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import LogFile, Reading
 from fluxstation.drivers.files.text_log import UNKNOWN_DATE_ORDER
-from fluxstation.processing.eddy.samples import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.files.samples import measured_rate
 
 METADATA = ".metadata"

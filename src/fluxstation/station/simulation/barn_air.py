@@ -7,8 +7,8 @@ the house is taken to even out their switching. Concentrations follow from a bal
 import numpy as np
 
 from fluxstation.drivers.simulators.device import Air
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.emission import pressure_at_altitude_kpa
-from fluxstation.processing.barn.series import Floats
 from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
 from fluxstation.station.barn.herd import co2_production_m3_h, herd_at
 from fluxstation.station.barn.hours import standard_of

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fluxstation.drivers.catalogue import simulators
 from fluxstation.drivers.errors import InputError
@@ -14,12 +13,12 @@ from fluxstation.drivers.protocol import Send, Wait
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Air, Bench, Device, Wire
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.config.columns import Column
 from fluxstation.station.config.station import Config
 from fluxstation.station.quantities import GASES, QUANTITIES, from_si, measure_of
 from fluxstation.station.results import NS_PER_S
 
-Floats = NDArray[np.float64]
 Faults = Mapping[str, tuple[float, float]]
 
 BY_HAND_S = 20.0

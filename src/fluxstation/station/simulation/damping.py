@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.config.instruments import Instrument, Tube
 
 _VISCOSITY_M2_S = 1.48e-5

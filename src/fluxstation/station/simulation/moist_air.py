@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 
 GAS_CONSTANT = 8.314462
 DRY_AIR_KG_MOL = 0.028965

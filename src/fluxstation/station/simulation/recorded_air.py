@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.simulators.device import Air
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.processing.timing.interpolation import REACH, Interpolator, bridged, with_margins
 from fluxstation.station.config.station import Config
 from fluxstation.station.period import Period

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from fluxstation.drivers.simulators.device import Air
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.config.station import Config
 from fluxstation.station.quantities import GASES
 from fluxstation.station.simulation import damping, moist_air, turbulence

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.simulation.weather import random_for
 
 RATE_HZ = 40

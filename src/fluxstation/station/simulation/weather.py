@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from fluxstation.processing.timing.envelope import Floats
+from fluxstation.processing.arrays import Floats
 from fluxstation.station.config.site import Site
 from fluxstation.station.simulation import moist_air
 

@@ -6,6 +6,7 @@ Each line has a cursor: the address of its next cell, and in the end _TAKEN or R
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.arrays import Floats, Integers
 from fluxstation.drivers.files.fast.machine import (
     CR,
     LF,
@@ -15,8 +16,6 @@ from fluxstation.drivers.files.fast.machine import (
     SEARCHED_BYTES,
     SPACE,
     WORD,
-    Floats,
-    Integers,
     Plan,
     below_lowest,
     blanks,

@@ -1,16 +1,12 @@
 """Walking through text by address, and the processor's instructions that numba does not offer."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import njit, types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 
 LF, CR, SPACE, QUOTE, MINUS, ZERO = b'\n\r "-0'
 REFUSED = -1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fluxstation.drivers.arrays import Floats, Integers
 from fluxstation.drivers.files.cells import MISSING_CODES
 from fluxstation.drivers.files.fast.machine import (
     EACH_BYTE,
@@ -9,8 +10,6 @@ from fluxstation.drivers.files.fast.machine import (
     REFUSED,
     WORD,
     ZERO,
-    Floats,
-    Integers,
     below_lowest,
     byte,
     count_ones,

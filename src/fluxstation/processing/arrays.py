@@ -1,0 +1,10 @@
+"""Names for the kinds of array."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Times = NDArray[np.int64]
+"""Nanoseconds since 1970."""
