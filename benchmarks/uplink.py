@@ -10,7 +10,8 @@ import random
 from pathlib import Path
 
 from benchmarks.common import Row, scratch
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.processing.durations import NS_PER_S
+from fluxstation.station.results import Result
 from tests.services import InfluxDB, Mosquitto, free_port, wait_until
 from tests.system import delivery_rig as rig
 

@@ -11,8 +11,9 @@ import pytest
 
 from fluxstation.drivers.catalogue import models, simulators
 from fluxstation.drivers.protocol import DialogueError
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.columns import check_column
-from fluxstation.station.quantities import GASES, QUANTITIES, to_si
+from fluxstation.station.quantities import QUANTITIES, to_si
 from tests.drivers.examples import CASES, DISTINCT, HARMLESS, ONE_A_DECODER, link_for, model_of
 from tests.drivers.harness import START_S, WavyAir, column, named, plain, sample_times_s
 

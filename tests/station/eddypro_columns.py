@@ -1,6 +1,6 @@
 """EddyPro's columns, worked out from one of our flux results."""
 
-ZERO_CELSIUS = 273.15
+ZERO_CELSIUS_K = 273.15
 
 SAME = {
     "file_records": "RECORDS",
@@ -82,6 +82,6 @@ def eddypro_columns(fields):
     columns = {}
     for column, name, factor in _sources(fields):
         if name in fields:
-            value = fields[name] * factor + (ZERO_CELSIUS if column in IN_KELVIN else 0)
+            value = fields[name] * factor + (ZERO_CELSIUS_K if column in IN_KELVIN else 0)
             columns[column] = value**2 if column.endswith("_var") else value
     return columns

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from fluxstation import __version__
 from fluxstation.drivers.errors import InputError
+from fluxstation.drivers.units import GASES
 from fluxstation.station.fluxes import failed_result, flux_result, with_storage
 from fluxstation.station.period import Period
-from fluxstation.station.quantities import GASES
 from fluxstation.station.variables import VARIABLES, flux_columns
 from tests.processing.eddy.synthetic import eddies
 from tests.station.flux_station import START_NS, period, station

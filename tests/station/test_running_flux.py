@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fluxstation.station.quantities import GASES
+from fluxstation.drivers.units import GASES
 from fluxstation.station.running_flux import RunningFlux
 from tests.station.flux_station import START_NS, assert_same, chunk, period, station
 

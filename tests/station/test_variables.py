@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from fluxstation.station.quantities import GASES, QUANTITIES
+from fluxstation.drivers.units import GASES
+from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.variables import GAS_NAMES, VARIABLES, flux_columns
 
 PAGE = Path(__file__).parents[2] / "docs" / "variables.md"

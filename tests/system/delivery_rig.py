@@ -8,6 +8,7 @@ import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.bridge import BridgeConfig
 from fluxstation.station.config.mqtt import Broker
 from fluxstation.station.config.station import parse_config
@@ -15,7 +16,7 @@ from fluxstation.station.delivery.bridge import run_bridge
 from fluxstation.station.delivery.broker import free_port
 from fluxstation.station.delivery.connection import Client, Condition, credentials, keep_connected
 from fluxstation.station.delivery.publisher import Publisher
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.tasks import in_background, run_on_selector_loop
 from tests.services import wait_until

@@ -3,6 +3,7 @@
 import asyncio
 import threading
 
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station import systemd
 from fluxstation.station.daemon import nightly, services, worker
 from fluxstation.station.pipeline import track
@@ -89,7 +90,7 @@ def test_a_night_is_worked_once_through_a_failing_job_and_a_restart(tmp_path, mo
         async with simulated(config, start_ns) as station:
             for seconds in steps_s:
                 await station.play(seconds)
-                night = str((station.clock.true_ns - NIGHT % nightly.DAY_NS) // nightly.DAY_NS)
+                night = str((station.clock.true_ns - NIGHT % DAY_NS) // DAY_NS)
                 await eventually(lambda n=night: station.daemon.services.store.get_note(nightly.NOTE) == n)
 
     monkeypatch.setattr(nightly, "LOOK_S", 0.005)
@@ -100,5 +101,5 @@ def test_a_night_is_worked_once_through_a_failing_job_and_a_restart(tmp_path, mo
     monkeypatch.setattr(Pipeline, "feed", slowly)
     asyncio.run(scenario(NIGHT + 20 * SECOND, 5))
     assert len(nights) == 1
-    asyncio.run(scenario(NIGHT + nightly.DAY_NS + 60 * SECOND, 5))
+    asyncio.run(scenario(NIGHT + DAY_NS + 60 * SECOND, 5))
     assert len(nights) == 2

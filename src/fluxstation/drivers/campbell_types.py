@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.units import NS_PER_S
+
 EPOCH_1990_S = 631_152_000
 """The Unix time at which a logger's clock reads zero."""
 
@@ -33,4 +35,4 @@ def to_fp2(value: float) -> int:
 
 def logger_time_ns(seconds: int, nanoseconds: int) -> int:
     """A logger's stamp as nanoseconds since 1970, still on the logger's clock."""
-    return (seconds + EPOCH_1990_S) * 1_000_000_000 + nanoseconds
+    return (seconds + EPOCH_1990_S) * NS_PER_S + nanoseconds

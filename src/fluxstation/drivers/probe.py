@@ -12,6 +12,7 @@ from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.protocol import Decoder, Driver, Line, Model, Setup
 from fluxstation.drivers.records import Channel, Record
 from fluxstation.drivers.transport import open_port, socket_address
+from fluxstation.drivers.units import GASES
 
 BAUDS = (9600, 115200, 38400, 57600, 19200, 4800, 2400, 1200)
 """The commonest first."""
@@ -19,8 +20,7 @@ MAX_BYTES = 100_000
 FEWEST_RECORDS = 2
 LEAST_SHARE = 0.5
 
-_GASES = ("co2", "h2o", "ch4", "n2o", "nh3")
-_TELLING = (*_GASES, "u", "v", "w", "sonic_temperature", "cell_temperature", "air_pressure")
+_TELLING = (*GASES, "u", "v", "w", "sonic_temperature", "cell_temperature", "air_pressure")
 # A format without a checksum takes any line with the right count of numbers, so the values must be weather.
 _CREDIBLE = {
     ("u", "m/s"): (-70, 70),
@@ -117,7 +117,7 @@ def _readings(heard: Heard) -> Iterator[Match]:
 def _merit(match: Match) -> tuple[int, bool]:
     """The more it explains the better, and an analyser that reports no gas is probably not there."""
     names = {channel.name for channel in match.reading.values}
-    return len(names.intersection(_TELLING)), not match.model.analyser or not names.isdisjoint(_GASES)
+    return len(names.intersection(_TELLING)), not match.model.analyser or not names.isdisjoint(GASES)
 
 
 def identify(heard: Heard) -> Match | None:

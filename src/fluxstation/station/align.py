@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.units import GASES
 from fluxstation.processing.arrays import Times
 from fluxstation.processing.timing.grid import SAME_RATE, even_grid, nearest, sonic_grid
 from fluxstation.processing.timing.resampling import Resampler
 from fluxstation.station.config.station import Config
 from fluxstation.station.period import Period, Series
-from fluxstation.station.quantities import GASES
 
 Key = tuple[str, str]
 

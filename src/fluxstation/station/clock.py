@@ -10,13 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from fluxstation.station.results import NS_PER_S
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 
 EARLIEST_NS = 1_767_225_600 * NS_PER_S
 """2026-01-01. A clock that shows an earlier time has not been set."""
 STEP_NS = 20_000_000
 """A smaller change of UTC against the monotonic clock is not followed. Only dates depend on it."""
-PATIENCE_NS = 3600 * NS_PER_S
+PATIENCE_NS = HOUR_NS
 _TIME_ERROR = 5
 
 

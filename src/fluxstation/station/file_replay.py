@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.align import Key, Stream, align
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.index import FileIndex, Piece, index_files
 from fluxstation.station.files.samples import read_samples
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES, to_si
-from fluxstation.station.results import NS_PER_S
 
 __all__ = ["FileIndex", "index_files", "periods_from_files"]
 
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # Gases from files of their own are interpolated, which needs samples from beyond the period's edges.
 _MARGIN_NS = 5 * NS_PER_S
-_OLDEST_WEATHER_NS = 3600 * NS_PER_S
+_OLDEST_WEATHER_NS = HOUR_NS
 _KEPT_BYTES = 16_000_000
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
 

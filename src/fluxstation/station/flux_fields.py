@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.eddy.air import Air, latent_heat, molar_volume
 from fluxstation.processing.eddy.chain import Outcome, Quality
-from fluxstation.processing.eddy.constants import ZERO_CELSIUS
 from fluxstation.processing.eddy.corrections import Flux, Fluxes, mole_fraction, ratio
 from fluxstation.processing.eddy.quality import MOMENTUM
 from fluxstation.processing.eddy.rotation import wind_direction
@@ -56,7 +56,7 @@ def wind_fields(setup: Setup, statistics: Statistics) -> Fields:
         fields[f"{name}_UNROTATED"] = statistics.mean_wind[axis]
         fields[f"{name}_SIGMA"] = statistics.wind_sigma(axis)
     if sonic := statistics.sonic_temperature:
-        fields["T_SONIC"] = sonic.mean - ZERO_CELSIUS
+        fields["T_SONIC"] = sonic.mean - ZERO_CELSIUS_K
         fields["T_SONIC_SIGMA"] = math.sqrt(sonic.variance)
         fields["W_T_SONIC_COV"] = sonic.covariance
     return fields
@@ -154,7 +154,7 @@ def _gas(gas: str, scalar: GasScalar, air: Air, volume_m3: float) -> Fields:
 
 def _air(air: Air, conditions: Conditions, from_analyser: bool) -> Fields:
     fields: Fields = {
-        "TA": air.temperature_k - ZERO_CELSIUS,
+        "TA": air.temperature_k - ZERO_CELSIUS_K,
         "TA_SOURCE": conditions.sources.get("air_temperature", "sonic"),
         "PA": air.pressure_pa / 1000,
         "PA_SOURCE": conditions.sources.get("air_pressure", "altitude"),
@@ -173,6 +173,6 @@ def _air(air: Air, conditions: Conditions, from_analyser: bool) -> Fields:
             "VAPOUR_PRESSURE": air.vapour_pressure_pa / 100,
             "VAPOUR_DENSITY": air.vapour_density,
             "SPECIFIC_HUMIDITY": air.specific_humidity,
-            "T_DEW": air.dew_point_k - ZERO_CELSIUS,
+            "T_DEW": air.dew_point_k - ZERO_CELSIUS_K,
         }
     return fields

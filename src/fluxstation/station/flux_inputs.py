@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.processing.arrays import Floats
-from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K, ZERO_CELSIUS
+from fluxstation.processing.constants import ZERO_CELSIUS_K
+from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
 from fluxstation.processing.eddy.lags import default_window
 from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, GasSamples, Samples
 from fluxstation.processing.eddy.setup import Analyser, Gas, LagWindow, Limits, Setup, Sonic, Tube
@@ -132,7 +133,7 @@ def _limits(config: Config) -> Limits:
     return Limits(
         limits.horizontal_wind_m_s,
         limits.vertical_wind_m_s,
-        (celsius.min + ZERO_CELSIUS, celsius.max + ZERO_CELSIUS),
+        (celsius.min + ZERO_CELSIUS_K, celsius.max + ZERO_CELSIUS_K),
         {gas: (bounds.min * factor, bounds.max * factor) for gas, (bounds, factor) in gases.items()},
     )
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from fluxstation import __version__
 from fluxstation.processing.calibration.summary import Summary, summarise
+from fluxstation.processing.constants import ZERO_CELSIUS_K
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.air import latent_heat
 from fluxstation.processing.eddy.chain import lacks_water_term, process_period
-from fluxstation.processing.eddy.constants import ZERO_CELSIUS
 from fluxstation.processing.eddy.corrections import Fluxes
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.shortfalls import count_present
@@ -32,7 +33,7 @@ from fluxstation.station.flux_inputs import (
 )
 from fluxstation.station.footprint.shares import footprint_fields
 from fluxstation.station.period import Period
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.variables import GAS_NAMES, typed_fields
 
 ANALYTIC = "analytic"
@@ -121,7 +122,7 @@ def with_storage(config: Config, result: Result, previous: Result | None) -> Res
         if alike or all(each.fields.get(f"{gas.upper()}_MEASURE") == "dry" for each in (result, previous)):
             terms[GAS_NAMES[gas].storage] = stored(f"{gas.upper()}_MIXING_RATIO", dry_mol_m3)
     terms["NEE"] = now.get("FC", np.nan) + terms.get("SC", np.nan)
-    terms["SLE"] = terms.get("SH2O", np.nan) / 1e3 * latent_heat(now["TA"] + ZERO_CELSIUS)
+    terms["SLE"] = terms.get("SH2O", np.nan) / 1e3 * latent_heat(now["TA"] + ZERO_CELSIUS_K)
     return replace(result, fields={**result.fields, **typed_fields(terms)})
 
 

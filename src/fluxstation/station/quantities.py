@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from fluxstation.drivers.units import MOLAR_MASS_G
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.eddy.samples import Measure as Measure
 
 Scale = tuple[float, float]
 """Factor and offset that turn a value into SI units."""
 
-MOLAR_MASS_G = {"co2": 44.01, "h2o": 18.02, "ch4": 16.04, "n2o": 44.01, "nh3": 17.03}
-GASES = tuple(MOLAR_MASS_G)
 
 _SPEED = {"m/s": (1.0, 0.0), "cm/s": (1e-2, 0.0), "mm/s": (1e-3, 0.0)}
-_TEMPERATURE = {"K": (1.0, 0.0), "degC": (1.0, 273.15)}
+_TEMPERATURE = {"K": (1.0, 0.0), "degC": (1.0, ZERO_CELSIUS_K)}
 _PRESSURE = {
     "Pa": (1.0, 0.0),
     "hPa": (100.0, 0.0),

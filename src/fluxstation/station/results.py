@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 Value = float | int | str
 
-NS_PER_S = 1_000_000_000
-
 
 @dataclass(frozen=True, slots=True)
 class Result:

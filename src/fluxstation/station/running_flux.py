@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fluxstation.processing.arrays import Floats
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.corrections import corrected_fluxes
 from fluxstation.processing.eddy.online import OnlineCovariances
 from fluxstation.station.calibration.file import Calibration
@@ -14,7 +15,7 @@ from fluxstation.station.flux_fields import condition_fields, flux_fields, wind_
 from fluxstation.station.flux_inputs import chain_samples, chain_setup, with_sampling
 from fluxstation.station.fluxes import provenance
 from fluxstation.station.period import Period
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.variables import typed_fields
 
 _SHORTEST_S = 5.0

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from fluxstation.station.quantities import GASES, QUANTITIES
+from fluxstation.drivers.units import GASES
+from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.results import Value
 
 

@@ -1,8 +1,9 @@
 import numpy as np
 from pytest import approx
 
-from fluxstation.processing.barn.series import HOUR_NS, MINUTE_NS, Hours, Series
+from fluxstation.processing.barn.series import Hours, Series
 from fluxstation.processing.barn.settling import NO_POINT, Settling, settled_readings
+from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 
 NAN = np.nan
 

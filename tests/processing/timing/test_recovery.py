@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fluxstation.processing.durations import HOUR_NS
 from fluxstation.processing.timing.recovery import recover_times
 from tests.processing.timing.wire import (
     crystal,
@@ -15,7 +16,6 @@ from tests.processing.timing.wire import (
     virtual,
 )
 
-HOUR_NS = 3600 * 10**9
 either = pytest.mark.parametrize("counted", [True, False], ids=["counter", "arrivals"])
 
 

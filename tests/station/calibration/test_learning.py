@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.processing.eddy.learned import Plane
-from fluxstation.station.calibration.drift import DAY_NS, drifting_cutoffs
+from fluxstation.station.calibration.drift import drifting_cutoffs
 from fluxstation.station.calibration.lesson import adoptable, learn_from
 from fluxstation.station.calibration.nightly import cutoff_results
 from fluxstation.station.calibration.summaries import cospectra

@@ -3,10 +3,11 @@ import math
 import pytest
 
 from fluxstation.drivers.records import Channel, Layout, Record
-from fluxstation.station.pipeline.readings import MINUTE_NS, Weather, reading, thinned
+from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
+from fluxstation.station.pipeline.readings import Weather, reading, thinned
 from fluxstation.station.pipeline.track import Pace, RunClock, Track
 from fluxstation.station.pipeline.wiring import Tap
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 
 LAYOUT = Layout((Channel("AirTC"), Channel("Rain"), Channel("Door")), fast=False, table="Met")
 TAPS = (

@@ -21,17 +21,18 @@ from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.content import read_text
 from fluxstation.drivers.files.observation import Observation, cells_of, column_of
-from fluxstation.drivers.files.stamps import NO_TIME, NS_PER_S, date_order, parse_stamps
+from fluxstation.drivers.files.stamps import NO_TIME, date_order, parse_stamps
+from fluxstation.drivers.units import MINUTE_NS, MOLAR_MASS_G, NS_PER_S
 
 SRC_VOLUME_L = 1.171
 SRC_AREA_M2 = 0.0078
 
 _EGM5 = re.compile(r'^\W*(tag\(m\d\)|[mr]5"?\s*[,;\t|]\W*\d)', re.I | re.M)
 _EGM4 = re.compile(r"^\W*(egm-4 data|plot\W+recno\W)", re.I | re.M)
-_UMOL_S_PER_G_H = 1e6 / 44.01 / 3600
+_UMOL_S_PER_G_H = 1e6 / MOLAR_MASS_G["co2"] / 3600
 _EGM5_FIELDS = 22
 _EGM4_FIELDS = 19
-_LONGEST_SILENCE_NS = 60 * NS_PER_S
+_LONGEST_SILENCE_NS = MINUTE_NS
 
 Rows = list[tuple[int, list[str]]]
 

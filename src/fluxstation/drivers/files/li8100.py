@@ -16,7 +16,8 @@ from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.content import read_text
 from fluxstation.drivers.files.observation import Observation, cells_of, column_of
-from fluxstation.drivers.files.stamps import NO_TIME, NS_PER_S, date_order, parse_stamps
+from fluxstation.drivers.files.stamps import NO_TIME, date_order, parse_stamps
+from fluxstation.drivers.units import NS_PER_S
 
 _SIGNATURE = re.compile(r"^\W*(li-8100\w?:|type\W+etime\W)", re.I | re.M)
 

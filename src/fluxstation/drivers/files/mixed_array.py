@@ -16,7 +16,8 @@ from fluxstation.drivers.files.chunk import read_chunk
 from fluxstation.drivers.files.content import Content, open_content
 from fluxstation.drivers.files.header import is_remark
 from fluxstation.drivers.files.log_file import PART_BYTES, Part, Reading, Rows
-from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NO_TIME, NS_PER_S, full_year
+from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NO_TIME, full_year
+from fluxstation.drivers.units import NS_PER_S
 
 MAX_FIELDS = 1000
 _OVERRANGE = (6999.0, 99999.0)

@@ -4,7 +4,8 @@ import re
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
-from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NS_PER_S, full_year
+from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, full_year
+from fluxstation.drivers.units import NS_PER_S
 
 _DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.files.cells import Faults
+from fluxstation.drivers.units import DAY_NS, MINUTE_NS, NS_PER_S
 
 NO_TIME = -(2**63)
 """Stands for a stamp that could not be read."""
 
-NS_PER_S = 1_000_000_000
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
-_DAY_NS = 86_400 * NS_PER_S
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_UNIX_DAY = 25_569
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -66,7 +65,7 @@ def _midnight_ns(text: str, day_first: bool | None) -> int:
     whole_year = full_year(int(year)) if len(year) == 2 else int(year)
     if not FIRST_YEAR <= whole_year <= LAST_YEAR:
         raise ValueError
-    return (date(whole_year, int(month), int(day)).toordinal() - _UNIX_DAY) * _DAY_NS
+    return (date(whole_year, int(month), int(day)).toordinal() - _UNIX_DAY) * DAY_NS
 
 
 def _time_of_day_ns(match: re.Match[str]) -> int:
@@ -86,7 +85,7 @@ def _zone_ns(zone: str) -> int:
         return 0
     if int(match[2]) > 14:
         raise ValueError
-    return int(f"{match[1]}1") * (int(match[2]) * 60 + int(match[3] or 0)) * 60 * NS_PER_S
+    return int(f"{match[1]}1") * (int(match[2]) * 60 + int(match[3] or 0)) * MINUTE_NS
 
 
 def _counted_ns(whole: str, fraction: str) -> tuple[int, bool]:
@@ -95,7 +94,7 @@ def _counted_ns(whole: str, fraction: str) -> tuple[int, bool]:
         # Spreadsheets save some ten decimals at best, and often five, which is 0.86 s.
         step_ns = 1_000_000 if len(fraction) > 8 else NS_PER_S if len(fraction) > 6 else 2 * NS_PER_S
         days = float(f"{whole}.{fraction}0") - _SPREADSHEET_UNIX_DAY
-        return round(days * (_DAY_NS // step_ns)) * step_ns, False
+        return round(days * (DAY_NS // step_ns)) * step_ns, False
     places = 9 if len(whole) <= 10 else 19 - len(whole)
     return int(whole + fraction.ljust(places, "0")[:places]), True
 
@@ -168,8 +167,8 @@ def date_order(cells: Sequence[str], file_name: str = "") -> bool | None:
         if NO_TIME in times:
             continue
         steps_ns = np.diff(times)[1::2]
-        first = date.fromordinal(_UNIX_DAY + int(times[0]) // _DAY_NS)
+        first = date.fromordinal(_UNIX_DAY + int(times[0]) // DAY_NS)
         spellings = (f"{first:%Y%m%d}", f"{first:%d}{_MONTHS[first.month - 1]}{first:%Y}")
-        if np.any((steps_ns > 0) & (steps_ns <= _DAY_NS // 4)) or any(each in name for each in spellings):
+        if np.any((steps_ns > 0) & (steps_ns <= DAY_NS // 4)) or any(each in name for each in spellings):
             shown.append(day_first)
     return shown[0] if len(shown) == 1 else None

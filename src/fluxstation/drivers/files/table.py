@@ -21,7 +21,8 @@ from fluxstation.drivers.files.header import (
     is_remark,
     split,
 )
-from fluxstation.drivers.files.stamps import NS_PER_S, date_order, join_stamp, parse_stamps
+from fluxstation.drivers.files.stamps import date_order, join_stamp, parse_stamps
+from fluxstation.drivers.units import NS_PER_S
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,8 @@ from fluxstation.drivers.files.cells import Faults, blank_missing
 from fluxstation.drivers.files.content import Content, open_content, to_text
 from fluxstation.drivers.files.header import split
 from fluxstation.drivers.files.log_file import Part, Reading, Rows
-from fluxstation.drivers.files.stamps import NO_TIME, NS_PER_S, format_stamps
+from fluxstation.drivers.files.stamps import NO_TIME, format_stamps
+from fluxstation.drivers.units import DAY_NS, HOUR_NS, MINUTE_NS, NS_PER_S
 
 _MAX_HEADER_BYTES = 200_000
 _MAX_RECORD_BYTES = 65_536
@@ -45,7 +46,7 @@ _TYPES = {
     "NSEC": "(2,)>u4",
 }
 _UNIT_NS = {"NSEC": 1, "USEC": 10**3, "MSEC": 10**6, "SEC": NS_PER_S}
-_UNIT_NS |= {"MIN": 60 * NS_PER_S, "HR": 3600 * NS_PER_S, "HOUR": 3600 * NS_PER_S, "DAY": 86_400 * NS_PER_S}
+_UNIT_NS |= {"MIN": MINUTE_NS, "HR": HOUR_NS, "HOUR": HOUR_NS, "DAY": DAY_NS}
 
 _HEAD_BYTES, _FOOT_BYTES = 12, 4
 _EMPTY_OR_SPLIT, _SPLIT, _LENGTH = 0xC000, 0x8000, 0x0FFF

@@ -26,6 +26,7 @@ from fluxstation.drivers.protocol import (
     Timing,
 )
 from fluxstation.drivers.records import Layout, Record
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 HEAD = SonicHead(0.115, 1 / 60, bearing_deg=-180)
 BAUDS = (9600, 19200)
@@ -138,7 +139,7 @@ class Csat3Decoder(StreamDecoder):
             y * METRES_PER_COUNT[word >> 8 & 3],
             z * METRES_PER_COUNT[word >> 6 & 3],
             speed,
-            speed * speed / self._sound_constant - sonics.ZERO_CELSIUS_K,
+            speed * speed / self._sound_constant - ZERO_CELSIUS_K,
             flags,
         )
         counter = word % _COUNTER_MODULUS

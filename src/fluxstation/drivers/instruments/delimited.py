@@ -23,6 +23,7 @@ from fluxstation.drivers.protocol import (
     Wait,
 )
 from fluxstation.drivers.records import Channel, Layout, Record
+from fluxstation.drivers.units import GASES
 
 COUNTER = "counter"
 DIAGNOSTIC = "diagnostic"
@@ -46,7 +47,7 @@ class DelimitedField(Settings):
     def _usable(self) -> Self:
         if not self.scale:
             raise ValueError("scale cannot be 0")
-        if self.name in lasers.GASES and not (self.basis or re.search(r"m\^?-?[3³]", self.unit)):
+        if self.name in GASES and not (self.basis or re.search(r"m\^?-?[3³]", self.unit)):
             raise ValueError(
                 f'{self.name} needs a unit and, for a mole ratio, basis = "dry" or basis = "wet"'
             )

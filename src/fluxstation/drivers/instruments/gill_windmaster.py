@@ -16,6 +16,7 @@ from fluxstation.drivers.instruments import conversation, gill, sonics
 from fluxstation.drivers.instruments.framing import FrameDecoder
 from fluxstation.drivers.protocol import Dialogue, Driver, Line, Model, Send, Settings, Setup, Timing
 from fluxstation.drivers.records import Layout, Record
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 BAUDS = (2400, 4800, 9600, 19200, 38400, 57600)
 RATE_CODES = {1: 1, 2: 3, 4: 2, 5: 4, 10: 6, 20: 8}
@@ -76,7 +77,7 @@ class WindMasterDecoder(FrameDecoder):
 
 
 def _celsius(sound_speed: float) -> float:
-    return sound_speed * sound_speed / gill.SOUND_CONSTANT - sonics.ZERO_CELSIUS_K
+    return sound_speed * sound_speed / gill.SOUND_CONSTANT - ZERO_CELSIUS_K
 
 
 def _record(u: float, v: float, w: float, celsius: float, status: int) -> Record:

@@ -17,15 +17,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Literal
 
 from fluxstation.drivers.instruments.framing import LineDecoder, raised
-from fluxstation.drivers.instruments.innova_readings import (
-    FILTERS,
-    MOLAR_MASS_G,
-    Reading,
-    parse_reading,
-    ppm_per_mg_m3,
-)
+from fluxstation.drivers.instruments.innova_readings import FILTERS, Reading, parse_reading, ppm_per_mg_m3
 from fluxstation.drivers.protocol import Setup
 from fluxstation.drivers.records import Channel, Layout, Record
+from fluxstation.drivers.units import MOLAR_MASS_G, ZERO_CELSIUS_K
 
 # To the monitor (BB6032-14).
 ASK_STATE = "EX_S?"
@@ -52,7 +47,6 @@ _SAMPLER_FLAGS = {
 }
 _RELAYED = re.compile(r'I_O \d+,"(.*)"')
 _NUMBER = re.compile(r"(?:[A-Z_]+ +)?([-+]?\d{1,9}(?:\.\d*)?)(?: *, *\d)?")
-_ZERO_C_K = 273.15
 
 
 @dataclass(slots=True)
@@ -190,8 +184,8 @@ class InnovaDecoder(LineDecoder):
 
     def _record(self, reading: Reading, point: str | None, in_doubt: bool = False) -> Record:
         given_c = self._settings.normalisation_temperature_c
-        known_k = float(self.memory.get("normalisation_k", 20 + _ZERO_C_K))
-        normalisation_k = known_k if given_c is None else given_c + _ZERO_C_K
+        known_k = float(self.memory.get("normalisation_k", 20 + ZERO_CELSIUS_K))
+        normalisation_k = known_k if given_c is None else given_c + ZERO_CELSIUS_K
         spoilt = in_doubt or "air_flow" in reading.faults or "monitor_error" in reading.faults
         values, condemned = [], []
         for letter, gas in self._settings.filters.items():
@@ -208,9 +202,9 @@ class InnovaDecoder(LineDecoder):
 def _kelvin(temperature: float) -> float:
     """The reply has no unit. The usual choices, 0 to 25 °C, do not overlap in °C, °F and K."""
     if 0 <= temperature <= 30:
-        return temperature + _ZERO_C_K
+        return temperature + ZERO_CELSIUS_K
     if 32 <= temperature <= 86:
-        return (temperature - 32) / 1.8 + _ZERO_C_K
+        return (temperature - 32) / 1.8 + ZERO_CELSIUS_K
     if 273 <= temperature <= 304:
         return temperature
     raise ValueError("not a likely normalisation temperature")

@@ -7,9 +7,9 @@ from datetime import datetime
 from typing import NamedTuple
 
 from fluxstation.drivers.instruments.framing import nanoseconds
+from fluxstation.drivers.units import MOLAR_MASS_G
 
 FILTERS = "ABCDEW"
-MOLAR_MASS_G = {"co2": 44.01, "h2o": 18.02, "ch4": 16.04, "n2o": 44.01, "nh3": 17.03}
 
 _GAS = re.compile(r" *(FA)? *(?:([-+]?\d+\.?\d*(?:E[-+]?\d\d?)?)|(_+)|\.+|-) *")
 _SAMPLE = re.compile(

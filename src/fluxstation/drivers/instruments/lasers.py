@@ -7,7 +7,6 @@ from dataclasses import replace
 from fluxstation.drivers.instruments.valves import ValveSettings
 from fluxstation.drivers.records import Channel, Layout, Record
 
-GASES = ("co2", "h2o", "ch4", "n2o", "nh3")
 VALVE = Channel("valve")
 
 

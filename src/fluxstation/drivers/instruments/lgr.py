@@ -12,6 +12,7 @@ from fluxstation.drivers.instruments import conversation, lasers, valves
 from fluxstation.drivers.instruments.framing import LineDecoder, nanoseconds, numbers, plain_name
 from fluxstation.drivers.protocol import AnalyserCell, Driver, Line, Model, Setup
 from fluxstation.drivers.records import Channel, Record
+from fluxstation.drivers.units import GASES
 
 GOOD_FIT = 3
 FIT_FLAG = Channel("fit_flag")
@@ -37,7 +38,7 @@ _CHANNELS = {
     "skip": None,
     **{
         plain_name(f"[{gas}]{mark}_{unit}"): Channel(gas, ratio, "dry" if mark else "wet")
-        for gas in lasers.GASES
+        for gas in GASES
         for mark in ("", "d")
         for unit, ratio in (("ppm", "umol/mol"), ("ppb", "nmol/mol"))
     },

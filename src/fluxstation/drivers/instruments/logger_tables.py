@@ -14,6 +14,7 @@ from fluxstation.drivers.campbell_types import fp2, logger_time_ns
 from fluxstation.drivers.instruments.campbell_signature import signature
 from fluxstation.drivers.instruments.pakbus import RECORD_NUMBERS
 from fluxstation.drivers.records import Channel, Layout, Record
+from fluxstation.drivers.units import NS_PER_S
 
 MAX_RECORD_BYTES = 32_768
 FP2, FLOAT, SECONDS, NANOSECONDS = 7, 9, 12, 14
@@ -105,7 +106,7 @@ class Table:
     def layout(self) -> Layout:
         numeric = (field for field in self.fields if field.type_code in _NUMBERS)
         channels = tuple(Channel(name, field.unit) for field in numeric for name in field.names())
-        return Layout(channels, 0 < self.interval_ns < 10**9, self.name, RECORD_NUMBERS)
+        return Layout(channels, 0 < self.interval_ns < NS_PER_S, self.name, RECORD_NUMBERS)
 
     def bytes_of(self, count: int) -> int:
         """The length of `count` records in a reply: only an event table stamps every one."""
@@ -147,7 +148,7 @@ def read_definitions(data: bytes) -> tuple[Table, ...]:
             _, time_type, _, seconds, nanoseconds = _numbers(stream, ">IBQII")
             fields = tuple(iter(lambda: _field(stream), None))
             check = signature(data[start : stream.tell()])
-            interval_ns = seconds * 10**9 + nanoseconds
+            interval_ns = seconds * NS_PER_S + nanoseconds
             tables.append(Table(len(tables) + 1, name, check, time_type, interval_ns, fields))
     except struct.error:
         raise ValueError(f"the table definitions are cut short, at {len(data)} bytes") from None

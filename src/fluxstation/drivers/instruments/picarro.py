@@ -33,6 +33,7 @@ from fluxstation.drivers.protocol import (
     Wait,
 )
 from fluxstation.drivers.records import Channel, Record
+from fluxstation.drivers.units import NS_PER_S
 
 GET_STATUS = b"_Instr_GetStatus\r\n"
 GET_BUFFER = b"_Meas_GetBuffer\r\n"
@@ -135,7 +136,7 @@ class PicarroDecoder(LineDecoder):
 def _time(line: bytes) -> tuple[int, int]:
     """The time that leads a line and where it ends, or a ValueError."""
     if found := _UNIX_TIME.match(line):
-        seconds_ns = int(found[1]) * 10**9
+        seconds_ns = int(found[1]) * NS_PER_S
     elif found := _CALENDAR_TIME.match(line):
         year, month, day, hour, minute, second = map(int, found.groups()[:6])
         year += 2000 * (year < 100)

@@ -2,8 +2,6 @@
 
 from fluxstation.drivers.records import Channel
 
-ZERO_CELSIUS_K = 273.15
-
 WIND = (Channel("u", "m/s"), Channel("v", "m/s"), Channel("w", "m/s"))
 SONIC_TEMPERATURE = Channel("sonic_temperature", "degC")
 # Not the quantity `speed_of_sound`, which would compete with the temperature that the driver derives.

@@ -17,6 +17,7 @@ from fluxstation.drivers.instruments import conversation, sonics
 from fluxstation.drivers.instruments.framing import FrameDecoder, numbers
 from fluxstation.drivers.protocol import Dialogue, Driver, Line, Model, Send, Settings, Setup, SonicHead, Wait
 from fluxstation.drivers.records import Layout, Record
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 BAUDS = (38400, 19200, 9600, 4800, 2400, 1200)
 RATE_KEYS = dict(zip((4, 5, 8, 10, 16, 20, 32), b"ABCDEFG", strict=True))
@@ -60,7 +61,7 @@ class YoungDecoder(FrameDecoder):
             _, _, error, u, v, w, kelvin = WORDS.unpack_from(frame)
             if b"\xab\xcd" in frame[WORDS.size - 2 :]:
                 raise ValueError("cut short by the next record")
-            return [_record(u / 100, v / 100, w / 100, kelvin / 100 - sonics.ZERO_CELSIUS_K, error)]
+            return [_record(u / 100, v / 100, w / 100, kelvin / 100 - ZERO_CELSIUS_K, error)]
         try:
             return [self._text(frame)]
         except ValueError:
@@ -80,7 +81,7 @@ class YoungDecoder(FrameDecoder):
             u, v = level * math.sin(azimuth), level * math.cos(azimuth)
             w = field["speed_3d"] * math.sin(elevation)
         temperature = field["sonic_temperature"]
-        celsius = temperature - sonics.ZERO_CELSIUS_K if temperature > 150 else temperature
+        celsius = temperature - ZERO_CELSIUS_K if temperature > 150 else temperature
         return _record(u, v, w, celsius, field.get("error", 0))
 
 

@@ -24,6 +24,7 @@ from fluxstation.drivers.instruments.pakbus import (
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators.device import Bench, Wire
 from fluxstation.drivers.simulators.replies import Replier
+from fluxstation.drivers.units import NS_PER_S
 
 SLOW_INTERVAL_S = 10
 LOW_BATTERY_V = 10.8
@@ -33,7 +34,7 @@ _BATTERY = Wire("", Channel("BattV", "V"), lambda times_s: np.full(len(times_s),
 
 
 def _stamp(clock_ns: int) -> bytes:
-    seconds, nanoseconds = divmod(clock_ns, 10**9)
+    seconds, nanoseconds = divmod(clock_ns, NS_PER_S)
     return struct.pack(">iI", seconds - EPOCH_1990_S, nanoseconds)
 
 
@@ -47,7 +48,7 @@ class _Table:
     first_ns: int = 0
 
     def definition(self) -> bytes:
-        interval = divmod(self.interval_ns, 10**9)
+        interval = divmod(self.interval_ns, NS_PER_S)
         data = self.name.encode() + struct.pack(">xIB8xII", 1, NANOSECONDS, *interval)
         for wire in self.wires:
             data += bytes([FP2 if wire.channel.unit == "V" else FLOAT])
@@ -102,7 +103,7 @@ class Logger(Replier):
         now_ns = self._clock_ns(start_s)
         for name, wires in groups.items():
             fast = any(wire.channel.unit.endswith(_FAST_UNITS) for wire in wires)
-            interval_ns = round(1e9 / self._bench.setup.rate_hz) if fast else SLOW_INTERVAL_S * 10**9
+            interval_ns = round(1e9 / self._bench.setup.rate_hz) if fast else SLOW_INTERVAL_S * NS_PER_S
             first_ns = now_ns + ((self._start_ns if fast else 0) - now_ns) % interval_ns
             tables.append(_Table(name, [*wires, *added], interval_ns, first_ns))
         return [_Table("Status", [_BATTERY]), *tables, _Table("Public", [_BATTERY])]

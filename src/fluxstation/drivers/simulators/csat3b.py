@@ -4,10 +4,10 @@ import numpy as np
 
 from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments.campbell_signature import signature
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 _WET_TRANSDUCERS, _ACQUIRING = 0b101, 1 << 4
 

@@ -7,11 +7,11 @@ import numpy as np
 from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import csat3, ec100
 from fluxstation.drivers.instruments.campbell_signature import signature
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, rows
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 _WET_TRANSDUCERS, _ACQUIRING = 0b101, 1 << 4
 _GAS_FAULT, _STARTING, _LOW_SIGNAL = 0b11, 0b101, 0b11 << 18 | 1

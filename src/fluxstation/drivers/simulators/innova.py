@@ -7,10 +7,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from fluxstation.drivers.instruments import innova_decoder as say
-from fluxstation.drivers.instruments.innova_readings import FILTERS, MOLAR_MASS_G, ppm_per_mg_m3
+from fluxstation.drivers.instruments.innova_readings import FILTERS, ppm_per_mg_m3
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.replies import Replier
 from fluxstation.drivers.simulators.sensing import dry_share
+from fluxstation.drivers.units import MOLAR_MASS_G, ZERO_CELSIUS_K
 
 CARRY_OVER = 0.05
 """The share of one sample's air that is still in the cell for the next."""
@@ -98,7 +99,9 @@ class Monitor(Replier):
         for letter, gas in self._settings.filters.items():
             if gas in MOLAR_MASS_G:
                 ppm = 1e6 * air.sample(gas, times_s, point) * dry_share(air, times_s, point)
-                drawn[FILTERS.index(letter)] = ppm[0] / ppm_per_mg_m3(gas, self._normalisation_c() + 273.15)
+                drawn[FILTERS.index(letter)] = ppm[0] / ppm_per_mg_m3(
+                    gas, self._normalisation_c() + ZERO_CELSIUS_K
+                )
         self._cell = np.where(np.isnan(self._cell), drawn, drawn + CARRY_OVER * (self._cell - drawn))
 
     def _normalisation_c(self) -> float:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from fluxstation.drivers.arrays import Floats
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 # The decimals are those of the analyser's PC logs.
 _FORMATS = {b"CO2B um/m": b"%.2f", b"H2OB mm/m": b"%.3f", b"P kPa": b"%.3f", b"T C": b"%.3f", b"Diag": b"%d"}

@@ -7,10 +7,10 @@ import numpy as np
 
 from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import li7500
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 _LEAF = re.compile(r"\(\s*(\w+)\s+([^()]*?)\s*\)")
 _OPTIONS = ("BW", "Delay", "Baud", "Freq", "EOL", "Labels", "DiagRec")

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.arrays import Floats
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators.device import Air
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 _GAS_CONSTANT = 8.314
 _MOLAR_MASS_G = {"co2": 44.01, "h2o": 18.02, "ch4": 16.04, "n2o": 44.01, "nh3": 17.03}

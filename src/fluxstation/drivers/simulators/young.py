@@ -4,10 +4,10 @@ import numpy as np
 
 from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import young
-from fluxstation.drivers.instruments.sonics import ZERO_CELSIUS_K
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed
+from fluxstation.drivers.units import ZERO_CELSIUS_K
 
 _RATES_HZ = {chr(key): rate for rate, key in young.RATE_KEYS.items()}
 _FIRST_MENU = b"\r\nCOMMANDS\r\nR) REPORT\r\nS) SETUP\r\nX) EXIT TO OPERATE MODE\r\n"

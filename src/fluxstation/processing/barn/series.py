@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluxstation.processing.arrays import Floats, Times
-
-MINUTE_NS = 60_000_000_000
-HOUR_NS = 60 * MINUTE_NS
-DAY_NS = 24 * HOUR_NS
+from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 
 
 @dataclass(frozen=True, slots=True)

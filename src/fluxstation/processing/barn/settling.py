@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.processing.arrays import Floats, Times
-from fluxstation.processing.barn.series import HOUR_NS, MINUTE_NS
+from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 
 SILENCE_NS = 10 * MINUTE_NS
 """A longer pause ends a visit, since the valve may have moved meanwhile."""

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.processing.arrays import Floats, Integers
+from fluxstation.processing.durations import DAY_S
 
 Datetimes = NDArray[np.datetime64]
-
-DAY_S = 86_400
 
 
 def year_of(times: Datetimes) -> Integers:

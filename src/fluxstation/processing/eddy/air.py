@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.eddy.constants import (
     DRY_AIR_GAS_CONSTANT,
     GAS_CONSTANT,
     SONIC_HUMIDITY,
     VAPOUR_GAS_CONSTANT,
     WATER_MOLAR_MASS,
-    ZERO_CELSIUS,
 )
 
 
@@ -48,7 +48,7 @@ class Air:
     def dew_point_k(self) -> float:
         """The Magnus formula with the coefficients of Buck (1981); NaN in dry air."""
         y = math.log(self.vapour_pressure_pa / 611) if self.vapour_pressure_pa > 0 else math.nan
-        return ZERO_CELSIUS + 240.97 * y / (17.502 - y)
+        return ZERO_CELSIUS_K + 240.97 * y / (17.502 - y)
 
 
 def standard_pressure(altitude_m: float) -> float:
@@ -90,8 +90,8 @@ def moist_air(temperature_k: float, pressure_pa: float, water_fraction: float, *
     final_k = corrected(first_k)
     dry = dry_density(first_k)
     vapour_pressure, saturation = vapour * VAPOUR_GAS_CONSTANT * first_k, saturation_pressure(first_k)
-    humidity, celsius = min(100 * vapour_pressure / saturation, 100), final_k - ZERO_CELSIUS
-    dry_heat = 1005 + (first_k - ZERO_CELSIUS + 23.12) ** 2 / 3364
+    humidity, celsius = min(100 * vapour_pressure / saturation, 100), final_k - ZERO_CELSIUS_K
+    dry_heat = 1005 + (first_k - ZERO_CELSIUS_K + 23.12) ** 2 / 3364
     vapour_heat = 1859 + 0.13 * humidity + (0.193 + 0.0056 * humidity) * celsius
     vapour_heat += (0.001 + 0.00005 * humidity) * celsius**2
     capacity = dry * dry_heat + vapour * vapour_heat

@@ -7,7 +7,6 @@ DRY_AIR_MOLAR_MASS = 28.97e-3  # kg mol-1
 WATER_MOLAR_MASS = 18.02e-3  # kg mol-1
 VON_KARMAN = 0.41
 GRAVITY = 9.81  # m s-2
-ZERO_CELSIUS = 273.15  # K
 
 SONIC_HUMIDITY = 0.51
 """Sonic temperature is T (1 + 0.51 q) (Schotanus et al. 1983)."""

@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.archive.blocks import TICK_NS, Block, Entry, Head, Kind, Position, pack
 from fluxstation.station.archive.disk import Disk
 from fluxstation.station.archive.files import file_name
 from fluxstation.station.clock import Clock
-from fluxstation.station.results import NS_PER_S
 
 BLOCK_NS = 3 * NS_PER_S
 """With a tick every second, this leaves a second of the promised five for the write itself."""
 IDLE_BLOCK_NS = 300 * NS_PER_S
 BLOCK_BYTES = 1_000_000
-FILE_NS = 3600 * NS_PER_S
+FILE_NS = HOUR_NS
 FILE_BYTES = 64_000_000
 MAX_UNREAD_BYTES = 32_000_000
 _ENTRY_BYTES = 150

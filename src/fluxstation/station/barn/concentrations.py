@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fluxstation.processing.arrays import Floats, Times
-from fluxstation.processing.barn.series import HOUR_NS, Hours, Series, earlier, mean_and_error
+from fluxstation.processing.barn.series import Hours, Series, earlier, mean_and_error
+from fluxstation.processing.durations import HOUR_NS
 from fluxstation.station.barn.record import DRY, Visit
 
 INLET_REACH_NS = HOUR_NS

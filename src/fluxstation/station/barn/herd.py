@@ -9,10 +9,10 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn import animals as physiology
-from fluxstation.processing.barn.series import DAY_NS, HOUR_NS, Series
+from fluxstation.processing.barn.series import Series
+from fluxstation.processing.durations import DAY_NS, HOUR_NS, NS_PER_S
 from fluxstation.station.config.barn import Animals
 from fluxstation.station.config.barn_files import HerdValue
-from fluxstation.station.results import NS_PER_S
 
 
 @dataclass(frozen=True, slots=True)

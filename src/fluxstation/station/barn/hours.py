@@ -6,25 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.drivers.units import MOLAR_MASS_G
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.animals import LEAST_DIFFERENCE_PPM, balance_flow_m3_h
 from fluxstation.processing.barn.emission import Standard, pressure_at_altitude_kpa, propagated
-from fluxstation.processing.barn.series import (
-    HOUR_NS,
-    MINUTE_NS,
-    Hours,
-    Series,
-    earlier,
-    mean_and_error,
-    ratio,
-)
+from fluxstation.processing.barn.series import Hours, Series, earlier, mean_and_error, ratio
+from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 from fluxstation.station.barn.concentrations import Concentrations, over_points
 from fluxstation.station.barn.herd import co2_production_m3_h, herd_at
 from fluxstation.station.barn.record import GASES, Record, barn_of, provenance
 from fluxstation.station.barn.ventilation import flows_of
 from fluxstation.station.config.barn import TOTAL, Barn
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import MOLAR_MASS_G
 from fluxstation.station.results import Result, Value
 from fluxstation.station.spreadsheet import rounded
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.barn.series import DAY_NS
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.archive.files import SUFFIX
 from fluxstation.station.barn.logs import merged, read_logs
 from fluxstation.station.barn.record import Record, barn_of, record_of

@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.barn.series import HOUR_NS, MINUTE_NS, Hours
+from fluxstation.processing.barn.series import Hours
 from fluxstation.processing.barn.settling import NO_POINT, SILENCE_NS
+from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 from fluxstation.station.barn.hours import Calculation
 from fluxstation.station.barn.record import (
     GAS_FIELDS,

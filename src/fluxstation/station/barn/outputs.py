@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fluxstation.processing.barn.series import DAY_NS, HOUR_NS
+from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.station.barn.hours import Calculation, as_fields
 from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of, provenance
 from fluxstation.station.barn.study import Study, comparisons, nitrogen_check, samplings, warmings

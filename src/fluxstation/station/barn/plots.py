@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation.processing.barn.series import DAY_NS, HOUR_NS
 from fluxstation.processing.constants import ZERO_CELSIUS_K
+from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.station.barn.study import Comparison, NitrogenCheck, Sampling, Study, Warming
 from fluxstation.station.barn.totals import column, of_compartment
 from fluxstation.station.report import new_figure

@@ -13,9 +13,10 @@ from fluxstation import __version__
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.series import Series
 from fluxstation.processing.barn.settling import Settling, settled_readings
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.barn import Barn
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
 GASES = ("NH3", "N2O", "CH4", "CO2")
 DRY = "_MIXING_RATIO"

@@ -17,8 +17,8 @@ from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.settling import NO_POINT
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.barn_files import BarnFiles
-from fluxstation.station.results import NS_PER_S
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.barn.series import HOUR_NS, Hours
+from fluxstation.processing.barn.series import Hours
+from fluxstation.processing.durations import HOUR_NS
 from fluxstation.station.barn.hours import Calculation
 from fluxstation.station.barn.inputs import LONGEST_NS, MAX_YEARS, read_inputs
 from fluxstation.station.barn.outputs import ledger_totals, local_time, notes, write_tables, write_visits

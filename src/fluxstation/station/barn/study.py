@@ -10,8 +10,8 @@ import numpy as np
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn import regression
 from fluxstation.processing.barn.nitrogen import NITROGEN_SHARE, Stage, balance_loss, manure_chain
-from fluxstation.processing.barn.series import DAY_NS
 from fluxstation.processing.constants import ZERO_CELSIUS_K
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.barn.record import GASES, barn_of
 from fluxstation.station.barn.totals import column, day_of, days_of, of_compartment, years_of
 from fluxstation.station.config.barn import TOTAL

@@ -8,7 +8,7 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.emission import span_mean
-from fluxstation.processing.barn.series import DAY_NS
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.barn.hours import as_fields
 from fluxstation.station.barn.record import GASES, barn_of, provenance
 from fluxstation.station.config.station import Config

@@ -6,7 +6,8 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.fans import Curve, duty, fitted_curve
-from fluxstation.processing.barn.series import MINUTE_NS, Series
+from fluxstation.processing.barn.series import Series
+from fluxstation.processing.durations import MINUTE_NS
 from fluxstation.station.barn.record import Record
 from fluxstation.station.config.barn import Barn, Fan, Method
 

@@ -9,9 +9,9 @@ from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget import cattle
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.gapfill import fill
-from fluxstation.processing.budget.timeline import DAY_S
 from fluxstation.processing.budget.uncertainty import Uncertainty
 from fluxstation.processing.constants import CARBON_G_MOL
+from fluxstation.processing.durations import DAY_S
 from fluxstation.station.budget.analysis import Analysis, Tower, during, uncertainty_of
 from fluxstation.station.budget.management import Management, Method
 from fluxstation.station.budget.screening import Screened, footprint_share

@@ -10,6 +10,7 @@ import numpy as np
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.arrays import Floats, Integers
 from fluxstation.processing.budget.timeline import Timeline
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.budget.columns import WEATHER, column_of
 from fluxstation.station.budget.rows import (
     NO_FLUX,
@@ -23,7 +24,7 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.export.source import FluxTable, logged_weather, within
 from fluxstation.station.export.span import Span
 from fluxstation.station.files.listing import listed, matches
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 from fluxstation.station.store import Store
 
 MAX_PERIODS = 1_000_000

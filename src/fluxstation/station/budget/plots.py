@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.light_response import PARAMETERS
-from fluxstation.processing.budget.timeline import DAY_S, Timeline
+from fluxstation.processing.budget.timeline import Timeline
+from fluxstation.processing.durations import DAY_S
 from fluxstation.station.budget.analysis import Tower
 from fluxstation.station.budget.balances import Balance
 from fluxstation.station.budget.screening import Reason

@@ -9,9 +9,8 @@ import numpy as np
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Integers
-from fluxstation.processing.budget.timeline import DAY_S
+from fluxstation.processing.durations import DAY_S, MINUTE_NS, NS_PER_S
 from fluxstation.station.budget.columns import WEATHER, column_of, read_columns
-from fluxstation.station.results import NS_PER_S
 
 _START_STAMPS = ("TIMESTAMP_START", "TIMESTAMP START")
 _END_STAMPS = ("TIMESTAMP_END", "TIMESTAMP END", "period_end", "DateTime", "Date Time")
@@ -143,7 +142,7 @@ def _from_parts(table: TextTable) -> Integers:
     if (minute := table.find("Minute", "Min")) and not np.any(minutes % 60):
         minutes += part(minute, 0, 59)
     first_ns = months.astype(np.int64).astype("datetime64[M]").astype("datetime64[ns]").astype(np.int64)
-    ends_ns: Integers = first_ns + np.round((day - 1) * 1440 + minutes).astype(np.int64) * 60 * NS_PER_S
+    ends_ns: Integers = first_ns + np.round((day - 1) * 1440 + minutes).astype(np.int64) * MINUTE_NS
     return ends_ns
 
 

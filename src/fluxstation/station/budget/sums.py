@@ -9,8 +9,9 @@ import numpy as np
 from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget.estimate import Estimate
 from fluxstation.processing.budget.ledger import Flow
-from fluxstation.processing.budget.timeline import DAY_S, Timeline
+from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.uncertainty import Uncertainty
+from fluxstation.processing.durations import DAY_S
 from fluxstation.station.budget.analysis import Analysis
 from fluxstation.station.budget.grazing import Herd
 from fluxstation.station.budget.screening import FLUXES, FluxKind

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from statistics import median
 
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.processing.durations import DAY_NS
+from fluxstation.station.results import Result
 
 KIND = "calibration"
-DAY_NS = 86_400 * NS_PER_S
 RECENT_NS = 3 * DAY_NS
 BASELINE_NS = 90 * DAY_NS
 LARGEST_CHANGE = 0.25

@@ -11,11 +11,11 @@ from typing import Any, Literal, Self
 from pydantic import AwareDatetime, ValidationError, field_validator, model_validator
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.drivers.units import GASES
 from fluxstation.processing.eddy.learned import LearnedLag, Plane, Response, check_humidities
 from fluxstation.station.config.loading import Table, read_text, suggestion
 from fluxstation.station.config.site import Name
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import GASES
 
 log = logging.getLogger(__name__)
 

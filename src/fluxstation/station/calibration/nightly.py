@@ -7,6 +7,7 @@ import numpy as np
 from fluxstation import __version__
 from fluxstation.processing.calibration.learning import response_part
 from fluxstation.processing.calibration.response import LEAST_FITS
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.calibration import drift, summaries
 from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.lesson import Lesson, adoptable, learn_from
@@ -21,7 +22,7 @@ def learn_tonight(
     config: Config, now_ns: int, in_force: Calibration | None
 ) -> tuple[list[Result], Calibration | None]:
     """The results to publish, and the calibration to adopt, if any. The report goes to the data folder."""
-    since_ns = now_ns - config.calibration.days * drift.DAY_NS
+    since_ns = now_ns - config.calibration.days * DAY_NS
     with Store(config.storage.store_path, read_only=True) as store:
         lesson = learn_from(config, store.between(summaries.KIND, since_ns, now_ns))
         fluxes = store.between("flux", since_ns, now_ns, fields=NEEDED)

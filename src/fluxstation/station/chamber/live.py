@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.chamber.closures import Label
 from fluxstation.station.chamber.fluxes import Flux, fluxes_of
 from fluxstation.station.chamber.visits import (
@@ -26,12 +27,12 @@ from fluxstation.station.chamber.visits import (
 )
 from fluxstation.station.config.chamber import Chamber
 from fluxstation.station.config.loading import suggestion
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
 if TYPE_CHECKING:
     from fluxstation.station.config.station import Config
 
-OLDEST_WEATHER_NS = 3600 * NS_PER_S
+OLDEST_WEATHER_NS = HOUR_NS
 _WEATHER = ("TA", "PA")
 _WEATHER_STEP_NS = 10 * NS_PER_S
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.stamps import NO_TIME
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.closures import Closure, Label, closures_of, first_given
 from fluxstation.station.chamber.columns import Columns
@@ -17,7 +18,6 @@ from fluxstation.station.chamber.tables import Conditions, row_labels
 from fluxstation.station.chamber.units import stamp
 from fluxstation.station.chamber.visits import GAP_NS, LONGEST_VISIT_NS, Readings, ValveSequence, Visit
 from fluxstation.station.config.chamber import LONGEST_CLOSURE_S, Chamber
-from fluxstation.station.results import NS_PER_S
 
 
 def _schedule_times(schedule: Columns, stem: str, settings: Chamber) -> list[int]:

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fluxstation.processing.chamber.space import Maps, plot_maps
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.fluxes import Flux
 from fluxstation.station.chamber.soil import Soil
-from fluxstation.station.chamber.units import DAY_NS, UNITS, flux_factor
+from fluxstation.station.chamber.units import UNITS, flux_factor
 from fluxstation.station.config.chamber import Chamber, Plot
 
 

@@ -10,13 +10,12 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.drivers.files.table import read_table
 from fluxstation.processing.arrays import Floats
+from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.columns import Columns
-from fluxstation.station.chamber.units import DAY_NS
 from fluxstation.station.config.chamber import Chamber
 
 LEAST_SHARE_OF_DAYS = 0.9
-_HOUR_NS = DAY_NS // 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +29,7 @@ class Soil:
     def at(self, time_ns: int) -> tuple[float, float]:
         """Mean temperature and WFPS within an hour of a time, or over the day for a date; NaN if none."""
         is_date = time_ns % DAY_NS == 0
-        span = (time_ns, time_ns + DAY_NS) if is_date else (time_ns - _HOUR_NS, time_ns + _HOUR_NS + 1)
+        span = (time_ns, time_ns + DAY_NS) if is_date else (time_ns - HOUR_NS, time_ns + HOUR_NS + 1)
         first, last = np.searchsorted(self.times_ns, span)
         if first == last:
             return np.nan, np.nan

@@ -10,6 +10,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import dried
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.closures import (
     REPEATS_NOTE,
@@ -23,7 +24,7 @@ from fluxstation.station.chamber.closures import (
 )
 from fluxstation.station.chamber.columns import Columns, Numbers
 from fluxstation.station.chamber.fluxes import REJECTED, Flux, Throughflow
-from fluxstation.station.chamber.units import DAY_NS, OWN_UNITS, flux_factor, fraction_factor, stamp
+from fluxstation.station.chamber.units import OWN_UNITS, flux_factor, fraction_factor, stamp
 from fluxstation.station.config.chamber import Chamber
 
 LEAST_ANALYSER_SAMPLES = 30

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from fluxstation.drivers.units import MOLAR_MASS_G
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.soil_models import N2oModel, RespirationModel, fit_n2o, fit_respiration
 from fluxstation.processing.chamber.totals import line_weights, mean_weights, total_error
@@ -13,7 +14,6 @@ from fluxstation.station.chamber.plots import PlotSeries
 from fluxstation.station.chamber.soil import Soil
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, Plot, Totals
-from fluxstation.station.quantities import MOLAR_MASS_G
 
 LONG_GAP_DAYS = 60
 _EPOCH = date(1970, 1, 1)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluxstation.drivers.units import MOLAR_MASS_G
 from fluxstation.processing.constants import CARBON_G_MOL, NITROGEN_G_MOL
-from fluxstation.station.quantities import MOLAR_MASS_G
-from fluxstation.station.results import NS_PER_S
+from fluxstation.processing.durations import NS_PER_S
 
-DAY_NS = 86_400 * NS_PER_S
 OWN_UNITS = "C"
 """Stands for the gas of a table that keeps its own units."""
 SECONDS = {"s": 1.0, "sec": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0, "day": 86400.0}

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.air import dried
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.chamber.closures import (
     Air,
     Closure,
@@ -25,12 +26,11 @@ from fluxstation.station.chamber.fluxes import Throughflow
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, OneChamber
 from fluxstation.station.quantities import QUANTITIES
-from fluxstation.station.results import NS_PER_S
 
 GAP_NS = 300 * NS_PER_S
 """A longer silence ends a visit."""
-LONGEST_VISIT_NS = 2 * 3600 * NS_PER_S
-OLDEST_INLET_NS = 2 * 3600 * NS_PER_S
+LONGEST_VISIT_NS = 2 * HOUR_NS
+OLDEST_INLET_NS = 2 * HOUR_NS
 
 DRY = "_MIXING_RATIO"
 GAS_FIELDS = {gas: published[0] for gas in UNITS if (published := QUANTITIES[gas].published)}

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.columns import Columns
 from fluxstation.station.config.files import ColumnKey
 from fluxstation.station.config.loading import BadKeyError, Table
-from fluxstation.station.quantities import GASES
 
 HerdValue = Literal["count", "mass_kg", "yield_kg_day"]
 

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.loading import BadKeyError, Table, suggestion
-from fluxstation.station.quantities import GASES, QUANTITIES, measure_of, standard_unit
+from fluxstation.station.quantities import QUANTITIES, measure_of, standard_unit
 
 
 class Column(Table):

@@ -5,8 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.eddy import setup
-from fluxstation.processing.eddy.constants import ZERO_CELSIUS
 from fluxstation.station.config.loading import BadKeyError, Table
 
 _USUAL = setup.Limits()
@@ -33,7 +33,7 @@ class Limits(Table):
 
     horizontal_wind_m_s: float = Field(default=_USUAL.horizontal_wind_m_s, gt=0, le=100)
     vertical_wind_m_s: float = Field(default=_USUAL.vertical_wind_m_s, gt=0, le=100)
-    sonic_temperature_c: Bounds = _bounds(_USUAL.sonic_temperature_k, offset=-ZERO_CELSIUS)
+    sonic_temperature_c: Bounds = _bounds(_USUAL.sonic_temperature_k, offset=-ZERO_CELSIUS_K)
     co2_umol_mol: Bounds = _bounds(_USUAL.gases["co2"], 1e6)
     h2o_mmol_mol: Bounds = _bounds(_USUAL.gases["h2o"], 1e3)
     ch4_umol_mol: Bounds = _bounds(_USUAL.gases["ch4"], 1e6)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.loading import Table
-from fluxstation.station.results import NS_PER_S
 
 
 def checked_name(name: str) -> str:

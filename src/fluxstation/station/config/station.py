@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from fluxstation.drivers.units import GASES
+from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
 from fluxstation.station.config.barn import Barn
 from fluxstation.station.config.budget import Budget
 from fluxstation.station.config.calibration import Calibrating
@@ -24,8 +26,7 @@ from fluxstation.station.config.page import Page
 from fluxstation.station.config.processing import Processing
 from fluxstation.station.config.site import Name, Site
 from fluxstation.station.config.storage import Clock, Storage
-from fluxstation.station.quantities import GASES, QUANTITIES
-from fluxstation.station.results import NS_PER_S
+from fluxstation.station.quantities import QUANTITIES
 
 if TYPE_CHECKING:
     from fluxstation.station.footprint.fields import FieldMap
@@ -193,11 +194,11 @@ class Config(Table):
 
     @property
     def period_ns(self) -> int:
-        return self.processing.period_minutes * 60 * NS_PER_S
+        return self.processing.period_minutes * MINUTE_NS
 
     def period_start(self, time_ns: int) -> int:
         """The start of the period that holds a UTC time. Periods follow the site's clock."""
-        origin_ns = self.processing.period_offset_minutes * 60 * NS_PER_S - self.site.utc_offset_ns
+        origin_ns = self.processing.period_offset_minutes * MINUTE_NS - self.site.utc_offset_ns
         return time_ns - (time_ns - origin_ns) % self.period_ns
 
     @property

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from fluxstation import __version__
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.threads import in_own_thread
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.archive import state
 from fluxstation.station.archive.disk import Disk
 from fluxstation.station.archive.files import Tail, read_tail
@@ -22,7 +23,6 @@ from fluxstation.station.daemon.link import Link
 from fluxstation.station.daemon.lock import sole_use_of
 from fluxstation.station.daemon.logs import logging_aside
 from fluxstation.station.daemon.timekeeper import Timekeeper
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.tasks import cancel, until_one_ends
 
 if TYPE_CHECKING:

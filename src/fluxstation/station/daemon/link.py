@@ -13,12 +13,12 @@ from traceback import walk_tb
 from fluxstation.drivers.protocol import Decoder, Dialogue, DialogueError, Send, SetBaud, Wait
 from fluxstation.drivers.records import Record
 from fluxstation.drivers.transport import Port, PortError, open_port
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.archive.blocks import Kind
 from fluxstation.station.archive.recorder import Recorder
 from fluxstation.station.archive.state import memory_key, memory_of
 from fluxstation.station.clock import Clock, Timer, sleep
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S
 
 log = logging.getLogger(__name__)
 

@@ -6,15 +6,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from fluxstation.processing.arrays import Floats
+from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.running_flux import RunningFlux
 
 EVERY_NS = 10 * NS_PER_S
 TIMING_NS = 50 * NS_PER_S
 """Earlier records that are looked at again, so that each instrument's clock is well determined."""
-TRACE_NS = 60 * NS_PER_S
+TRACE_NS = MINUTE_NS
 
 
 class Glimpse(NamedTuple):

@@ -6,16 +6,15 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 
 from fluxstation.drivers.threads import in_own_thread
+from fluxstation.processing.durations import DAY_NS, NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.jobs import JobError
 from fluxstation.station.daemon.worker import Worker
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
 NOTE = "last_night"
-DAY_NS = 86_400 * NS_PER_S
 AFTER_MIDNIGHT_NS = 4200 * NS_PER_S
 """01:10 local time: even an hourly period that ends at midnight, and its weather, are in by then."""
 LOOK_S = 1.0

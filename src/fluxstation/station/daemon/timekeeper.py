@@ -2,9 +2,9 @@
 
 import logging
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.archive.recorder import Recorder
 from fluxstation.station.clock import STEP_NS, Clock, Timer, date_is_known
-from fluxstation.station.results import NS_PER_S
 
 log = logging.getLogger(__name__)
 

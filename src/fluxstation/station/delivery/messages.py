@@ -11,8 +11,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from fluxstation import __version__
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.site import checked_name
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 
 SCHEMA = 1
 MAX_MESSAGE_BYTES = 256 * 1024

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import aiomqtt
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.mqtt import Mqtt
 from fluxstation.station.config.station import Config
 from fluxstation.station.delivery import messages
@@ -24,7 +25,7 @@ from fluxstation.station.delivery.connection import (
 )
 from fluxstation.station.delivery.messages import Message, MessageError
 from fluxstation.station.delivery.outbox import GRACE_S, Outbox
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.store import LOCAL_KINDS, Row, Store
 from fluxstation.station.tasks import wait_for_event
 

@@ -4,10 +4,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from fluxstation.processing.barn.series import HOUR_NS
+from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.demo.show import Show
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.simulation.barn_air import BarnAir
 
 _DIGITS = {"NH3": 1, "N2O": 2, "CH4": 1, "CO2": 0}

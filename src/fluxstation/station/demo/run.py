@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from fluxstation.processing.durations import DAY_NS, NS_PER_S
 from fluxstation.station.config.bridge import BridgeConfig, Influx
 from fluxstation.station.config.mqtt import Mqtt
 from fluxstation.station.config.station import Config, parse_config
@@ -15,13 +16,13 @@ from fluxstation.station.daemon.core import Daemon, running
 from fluxstation.station.delivery.listen import listen
 from fluxstation.station.demo.show import Show
 from fluxstation.station.examples import example_text
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.simulation.cable import Cable
 from fluxstation.station.simulation.rig import play_in_step, plugged_in
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from fluxstation.station.tasks import until_one_ends
 
-HISTORY_NS = 86_400 * NS_PER_S
+HISTORY_NS = DAY_NS
 LEAD_NS = 120 * NS_PER_S
 """How far the simulator may run ahead of the pipeline."""
 POLL_S = 0.02

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import potential_radiation_w_m2
-from fluxstation.processing.eddy.constants import ZERO_CELSIUS
+from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import raw_file_name
@@ -106,8 +106,8 @@ def _concentrations(table: FluxTable, gases: Sequence[str]) -> Iterator[Column]:
 
 
 def _air(table: FluxTable) -> Iterator[Column]:
-    yield "sonic_temperature", "[K]", table["T_SONIC"] + ZERO_CELSIUS
-    yield "air_temperature", "[K]", table["TA"] + ZERO_CELSIUS
+    yield "sonic_temperature", "[K]", table["T_SONIC"] + ZERO_CELSIUS_K
+    yield "air_temperature", "[K]", table["TA"] + ZERO_CELSIUS_K
     yield "air_pressure", "[Pa]", table["PA"] * 1000
     yield "air_density", "[kg+1m-3]", table["AIR_DENSITY"]
     yield "air_heat_capacity", "[J+1kg-1K-1]", table["AIR_HEAT_CAPACITY"]
@@ -119,7 +119,7 @@ def _air(table: FluxTable) -> Iterator[Column]:
     yield "specific_humidity", "[kg+1kg-1]", table["SPECIFIC_HUMIDITY"]
     yield "RH", "[%]", table["RH"]
     yield "VPD", "[Pa]", table["VPD"] * 100
-    yield "Tdew", "[K]", table["T_DEW"] + ZERO_CELSIUS
+    yield "Tdew", "[K]", table["T_DEW"] + ZERO_CELSIUS_K
 
 
 def _rotated_wind(table: FluxTable) -> Iterator[Column]:

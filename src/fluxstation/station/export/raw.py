@@ -9,6 +9,8 @@ from statistics import median
 import numpy as np
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.drivers.units import GASES
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
@@ -17,9 +19,8 @@ from fluxstation.station.export.raw_settings import write_settings
 from fluxstation.station.export.span import Span, described, local_time
 from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.period import Period, Series
-from fluxstation.station.quantities import GASES, QUANTITIES, from_si
+from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.replay.plan import periods_of
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.spreadsheet import MISSING, write_csv
 
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import local_stamp
-from fluxstation.station.quantities import GASES, QUANTITIES, Measure
+from fluxstation.station.quantities import QUANTITIES, Measure
 from fluxstation.station.variables import GAS_NAMES, WEATHER
 
 _NAMES = {

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.span import Span, described
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import SHARE_PREFIX, VARIABLES, variable
 
@@ -23,7 +24,6 @@ log = logging.getLogger(__name__)
 MAX_PERIODS = 400_000
 """Over 22 years of half hours."""
 
-_DAY_NS = 86_400 * NS_PER_S
 _STAMPS = ("TIMESTAMP_START", "TIMESTAMP_END")
 
 
@@ -31,8 +31,8 @@ def within(store: Store, kind: str, span: Span, fields: Collection[str] | None =
     """The results stamped after the span's start, up to its end, read a day at a time."""
     first_ns, last_ns = store.spans().get(kind, (1, 0))
     start_ns, end_ns = span.cut(first_ns - 1, last_ns)
-    for since_ns in range(start_ns, end_ns, _DAY_NS):
-        yield from store.between(kind, since_ns, min(since_ns + _DAY_NS, end_ns), fields=fields)
+    for since_ns in range(start_ns, end_ns, DAY_NS):
+        yield from store.between(kind, since_ns, min(since_ns + DAY_NS, end_ns), fields=fields)
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S
 
 _DATE = re.compile(r"((?:19|20|21)\d\d)(?:-?(\d\d)(?:-?(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::00)?)?)?)?", re.A)
 

@@ -15,11 +15,11 @@ import numpy as np
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.log_file import Part, Rows, parts_of, report_faults
 from fluxstation.drivers.files.stamps import format_stamps
+from fluxstation.processing.durations import DAY_NS, HOUR_NS, NS_PER_S, WEEK_NS
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.plausibility import check_units, typical_values
 from fluxstation.station.files.samples import Span, lead_ns, measured_rate, place, read_rows
 from fluxstation.station.files.sources import Source, find_sources, warn_of
-from fluxstation.station.results import NS_PER_S
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +27,7 @@ RATE_TOLERANCE = 0.1
 SIZE_TOLERANCE = 0.15
 _PROBED_ROWS = 200
 _PROBES_FOR_UNITS = 5
-_HOUR_NS = 3600 * NS_PER_S
-_WEEK_NS = 7 * 24 * _HOUR_NS
-_YEAR_NS = 366 * 24 * _HOUR_NS
+_YEAR_NS = 366 * DAY_NS
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +88,7 @@ def _read_through(config: Config, source: Source, part: Part) -> Piece:
     if not len(times_ns):
         report_faults(source.file, rows, faults | rows.faults)
         return Piece(source, part, rate_hz, ())
-    gaps = np.flatnonzero(np.diff(times_ns) > max(_HOUR_NS, 10 * NS_PER_S / rate_hz))
+    gaps = np.flatnonzero(np.diff(times_ns) > max(HOUR_NS, 10 * NS_PER_S / rate_hz))
     spans = zip(times_ns[np.r_[0, gaps + 1]].tolist(), times_ns[np.r_[gaps, -1]].tolist(), strict=True)
     return Piece(source, part, rate_hz, tuple(spans))
 
@@ -212,7 +210,7 @@ def _covered(config: Config, pieces: Sequence[Piece]) -> Span:
     groups: list[list[tuple[int, int, int]]] = []
     ends: list[int] = []
     for span in spans:
-        if not groups or span[0] - ends[-1] > _WEEK_NS:
+        if not groups or span[0] - ends[-1] > WEEK_NS:
             groups.append([])
             ends.append(span[1])
         groups[-1].append(span)

@@ -8,9 +8,10 @@ import numpy as np
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.log_file import Part
+from fluxstation.drivers.units import GASES
 from fluxstation.station.files.samples import read_rows
 from fluxstation.station.files.sources import Mapped, Source
-from fluxstation.station.quantities import GASES, QUANTITIES, to_si
+from fluxstation.station.quantities import QUANTITIES, to_si
 
 log = logging.getLogger(__name__)
 

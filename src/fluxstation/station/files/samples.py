@@ -11,10 +11,10 @@ from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import Part, Rows, report_faults
 from fluxstation.drivers.files.stamps import NO_TIME, format_stamps
 from fluxstation.processing.arrays import Floats, Times
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.timing.stamps import even_stamps
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.sources import Source
-from fluxstation.station.results import NS_PER_S
 
 Span = tuple[int, int]
 """A first and a last time, both included."""

@@ -10,12 +10,13 @@ from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.header import column_position
 from fluxstation.drivers.files.log_file import LogFile, Reading
 from fluxstation.drivers.files.name_time import time_in_name
+from fluxstation.drivers.units import GASES
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.columns import Column, check_column
 from fluxstation.station.config.files import Files
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.listing import listed, matches
-from fluxstation.station.quantities import GASES, QUANTITIES, Measure, measure_of
-from fluxstation.station.results import NS_PER_S
+from fluxstation.station.quantities import QUANTITIES, Measure, measure_of
 
 log = logging.getLogger(__name__)
 

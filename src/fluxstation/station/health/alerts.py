@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.processing.durations import DAY_S, NS_PER_S
+from fluxstation.station.results import Result, Value
 
 KIND = "alert"
 STATION = "station"
 """The subject of what concerns no one instrument."""
 STATES = ("ok", "warning", "critical")
 WARNING, CRITICAL = 1, 2
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,13 +92,13 @@ KINDS = {
         "Damaged store replaced",
         WARNING,
         "It is rebuilt from the archive automatically. The disk may be wearing out: have it checked.",
-        clear_after_s=_DAY_S,
+        clear_after_s=DAY_S,
     ),
     "results_refused": AlertKind(
         "Results refused",
         WARNING,
         "Mend the cause on the server, then send them with `fluxstation replay --publish`.",
-        clear_after_s=_DAY_S,
+        clear_after_s=DAY_S,
     ),
 }
 

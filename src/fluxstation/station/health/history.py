@@ -2,6 +2,7 @@
 
 import shutil
 
+from fluxstation.processing.durations import DAY_NS, DAY_S
 from fluxstation.station.calibration import drift
 from fluxstation.station.config.station import Config
 from fluxstation.station.config.storage import Storage
@@ -12,9 +13,8 @@ from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import GAS_NAMES
 
-FLUX_MEMORY_NS = 30 * drift.DAY_NS
+FLUX_MEMORY_NS = 30 * DAY_NS
 LONGEST_DAYS = 9999.0
-_DAY_S = 86_400
 _RATE_KNOWN_S = 180
 
 
@@ -62,9 +62,9 @@ def read_space(storage: Storage, archived_bytes: int, stored_bytes: int, uptime_
     usage = shutil.disk_usage(storage.folder)
     if uptime_s < _RATE_KNOWN_S:
         return Space(usage.free, usage.total, None)
-    archive_rate = archived_bytes / uptime_s * _DAY_S
+    archive_rate = archived_bytes / uptime_s * DAY_S
     # The store's file grows in rare lumps, which must not be taken for the rate of a short run.
-    store_rate = max(stored_bytes, 1) / max(uptime_s / _DAY_S, 1)
+    store_rate = max(stored_bytes, 1) / max(uptime_s / DAY_S, 1)
     days = usage.free / (archive_rate + store_rate)
     if storage.keep_raw_days is not None:
         # One day more than asked is the day being written.

@@ -7,12 +7,12 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from fluxstation.drivers.instruments.sonics import PATH_FAULTS
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.station import Config
 from fluxstation.station.health.lag import creeping_lag
 from fluxstation.station.health.snapshot import InstrumentState, Snapshot
 from fluxstation.station.health.watch import LOGGED_DIAGNOSTIC, WINDOW_S
-from fluxstation.station.quantities import GASES
 
 STUCK_S = 240
 STUCK_LOOKS = 10

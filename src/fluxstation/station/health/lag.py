@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from statistics import quantiles
 from typing import NamedTuple
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.lags import STICKY_GASES
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 from fluxstation.station.variables import GAS_NAMES
 
 FEWEST_PERIODS = 3

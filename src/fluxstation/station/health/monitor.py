@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fluxstation.drivers.threads import in_own_thread
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.clock import EARLIEST_NS, Timer
 from fluxstation.station.daemon.core import Acquisition
 from fluxstation.station.daemon.live import Live
@@ -17,7 +18,7 @@ from fluxstation.station.health.rules import diagnose
 from fluxstation.station.health.snapshot import History, Snapshot, Space
 from fluxstation.station.health.watch import Watch
 from fluxstation.station.health.webhook import Webhook
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 from fluxstation.station.store import Store, StoreError
 from fluxstation.station.tasks import until_one_ends
 

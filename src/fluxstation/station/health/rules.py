@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Set
 from typing import NamedTuple
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.health.alerts import STATION, Finding, Key
 from fluxstation.station.health.instrument_rules import CONSEQUENCES, RULES, STUCK_LOOKS, Case
 from fluxstation.station.health.snapshot import Snapshot
-from fluxstation.station.results import NS_PER_S
 
 LEAST_FREE_BYTES = 200_000_000
 DISK_MARGIN = 1.25

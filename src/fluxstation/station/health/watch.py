@@ -10,11 +10,11 @@ from statistics import median
 from typing import NamedTuple
 
 from fluxstation.drivers.records import CLOCK_READING, Layout, Record
+from fluxstation.drivers.units import GASES
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.health.snapshot import InstrumentState, Still
 from fluxstation.station.pipeline.wiring import Tap, taps
-from fluxstation.station.quantities import GASES
-from fluxstation.station.results import NS_PER_S
 
 WINDOW_S = 120
 FEWEST_LOOKS = 5

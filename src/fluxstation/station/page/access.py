@@ -6,10 +6,11 @@ import re
 from http import HTTPStatus
 from urllib.parse import parse_qs
 
+from fluxstation.processing.durations import DAY_S
 from fluxstation.station.config.page import is_loopback
 from fluxstation.station.page.http import Request, Response, refusal
 
-COOKIE_S = 30 * 86_400
+COOKIE_S = 30 * DAY_S
 
 
 def turned_away(request: Request, token: str | None, site: str) -> Response | None:

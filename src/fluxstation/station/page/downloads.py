@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
+from fluxstation.processing.durations import DAY_NS, NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.page.http import Response
-from fluxstation.station.page.shapes import DAY_NS
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_rows
 from fluxstation.station.store import Store
 

@@ -10,6 +10,7 @@ from http import HTTPStatus
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.threads import in_own_thread
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.page import USUAL_PORT
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.live import Live
@@ -21,7 +22,6 @@ from fluxstation.station.page.resource import Resource
 from fluxstation.station.page.shapes import Json, document
 from fluxstation.station.page.state import station_state
 from fluxstation.station.page.terminal import address_file
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.store import Store
 
 log = logging.getLogger(__name__)

@@ -5,12 +5,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.page.http import Response
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
 SCHEMA = 1
-DAY_NS = 86_400 * NS_PER_S
-WEEK_NS = 7 * DAY_NS
 
 Json = dict[str, Any]
 

@@ -3,20 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from fluxstation.processing.durations import MINUTE_NS, NS_PER_S, WEEK_NS
 from fluxstation.station.config.station import Config
-from fluxstation.station.page.shapes import (
-    WEEK_NS,
-    Json,
-    chart,
-    figure,
-    gas_label,
-    over_time,
-    short,
-    unit_label,
-)
-from fluxstation.station.pipeline.readings import MINUTE_NS, WEATHER_AGE_NS
+from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
+from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.quantities import QUANTITIES
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import WEATHER
 

@@ -5,23 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxstation.processing.arrays import Floats
+from fluxstation.processing.durations import NS_PER_S, WEEK_NS
 from fluxstation.station.calibration import summaries
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.live import Glimpse
 from fluxstation.station.footprint import climatology
-from fluxstation.station.page.shapes import (
-    WEEK_NS,
-    Json,
-    chart,
-    figure,
-    gas_label,
-    over_time,
-    short,
-    unit_label,
-)
+from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
 from fluxstation.station.period import Series
 from fluxstation.station.quantities import QUANTITIES, from_si
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import GAS_NAMES, variable
 

@@ -8,6 +8,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator
 
+from fluxstation.processing.durations import DAY_NS, MINUTE_NS, NS_PER_S
 from fluxstation.station.align import align
 from fluxstation.station.archive.blocks import Block, Entry, Kind, Position
 from fluxstation.station.archive.state import CALIBRATION
@@ -17,10 +18,10 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.fluxes import failed_result, flux_and_summary, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.consumers import consumers_for
-from fluxstation.station.pipeline.readings import MINUTE_NS, WEATHER_AGE_NS, Weather, thinned
+from fluxstation.station.pipeline.readings import WEATHER_AGE_NS, Weather, thinned
 from fluxstation.station.pipeline.source import Source
 from fluxstation.station.pipeline.track import RunClock
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ LEAD_NS = 5 * NS_PER_S
 HELD_NS = 300 * NS_PER_S
 STALL_NS = NS_PER_S // 2
 """How long a period waits for records held up in an adapter, beyond the instruments' known delays."""
-LONGEST_OUTAGE_NS = 92 * 86_400 * NS_PER_S
+LONGEST_OUTAGE_NS = 92 * DAY_NS
 """A longer gap gets no rows: it is more likely a wrong clock than an outage."""
 
 

@@ -8,12 +8,12 @@ from statistics import fmean
 import numpy as np
 
 from fluxstation.drivers.records import Record
+from fluxstation.processing.durations import MINUTE_NS
 from fluxstation.station.pipeline.track import usable_values
 from fluxstation.station.pipeline.wiring import Tap
 from fluxstation.station.quantities import QUANTITIES, from_si, to_si
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
-MINUTE_NS = 60 * NS_PER_S
 MOST_A_MINUTE = 6
 WEATHER_AGE_NS = 65 * MINUTE_NS
 """An hourly table's last record is still used while its next is on the way."""

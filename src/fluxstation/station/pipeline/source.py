@@ -8,6 +8,7 @@ from statistics import median
 
 from fluxstation.drivers.protocol import Decoder
 from fluxstation.drivers.records import CLOCK_READING, Layout, Record
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.timing.recovery import Recovered
 from fluxstation.station.align import Stream
 from fluxstation.station.archive.blocks import Entry, Kind
@@ -16,7 +17,7 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.pipeline.readings import Weather, reading
 from fluxstation.station.pipeline.track import Pace, RunClock, Track
 from fluxstation.station.pipeline.wiring import Tap, taps
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
 log = logging.getLogger(__name__)
 

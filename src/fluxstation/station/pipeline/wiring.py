@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from fluxstation.drivers.records import Channel, Layout
+from fluxstation.drivers.units import GASES
 from fluxstation.station.config.columns import Column, check_column
 from fluxstation.station.config.loading import suggestion
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import GASES, QUANTITIES, Measure, measure_of
+from fluxstation.station.quantities import QUANTITIES, Measure, measure_of
 
 log = logging.getLogger(__name__)
 

@@ -15,12 +15,13 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.calibration.file import load_calibration
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.footprint.collars import read_collars, with_stocking
 from fluxstation.station.replay.plan import Plan, make_plan, results_of
-from fluxstation.station.results import NS_PER_S, Result, Value
+from fluxstation.station.results import Result, Value
 
 MOST_REASONS = 5
 STORE_BATCH = 200

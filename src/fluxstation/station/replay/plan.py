@@ -13,6 +13,7 @@ from itertools import islice
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import HOUR_NS
 from fluxstation.station.archive import files
 from fluxstation.station.calibration.file import Calibration, moment
 from fluxstation.station.calibration.in_force import holding_at, named
@@ -22,7 +23,7 @@ from fluxstation.station.fluxes import flux_and_summary, flux_result, with_stora
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.replay.archive import FILES_A_PIECE, piece_results, pieces
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 
 PERIODS_A_PIECE = 96
 
@@ -96,7 +97,7 @@ def make_plan(
         parts = pieces(config, found, _piece_size(len(found), jobs, FILES_A_PIECE))
         tasks: list[Task] = [partial(piece_results, config, piece, calibration) for piece in parts]
         times_ns = [file.head.time_ns for file in found]
-        return Plan(config, tasks, min(times_ns), max(times_ns) + 3600 * NS_PER_S, from_archive=True)
+        return Plan(config, tasks, min(times_ns), max(times_ns) + HOUR_NS, from_archive=True)
     if config.sonic is None:
         raise InputError("fluxes need a sonic anemometer, and [instruments] has none")
     index = index_files(config, inputs)
@@ -182,7 +183,7 @@ def periods_of(
     closed: deque[Period] = deque()
     pipeline = Pipeline(config, closed.append)
     # An archive file holds an hour at most.
-    since_ns, until_ns = start_ns - pipeline.look_back_ns - 3600 * NS_PER_S, end_ns + 3600 * NS_PER_S
+    since_ns, until_ns = start_ns - pipeline.look_back_ns - HOUR_NS, end_ns + HOUR_NS
     for block in files.read(
         [file for file in files.index(paths) if since_ns <= file.head.time_ns <= until_ns]
     ):

@@ -7,13 +7,13 @@ from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
 from fluxstation.station.flux_csv import write_fluxes
-from fluxstation.station.results import NS_PER_S, Result
+from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.store import LOCAL_KINDS, Store
 
-_DAY_NS = 86_400 * NS_PER_S
 _BATCH = 2000
 
 
@@ -32,13 +32,13 @@ def write_tables(folder: Path, config: Config, results: Iterable[Result]) -> lis
         while batch := list(islice(wanted, _BATCH)):
             store.put(batch)
             for result in batch:
-                days[result.kind].add((result.time_ns - 1) // _DAY_NS)
+                days[result.kind].add((result.time_ns - 1) // DAY_NS)
                 tags[result.kind].update(result.tags)
                 fields[result.kind].update(result.fields)
 
         def in_order(kind: str) -> Iterator[Result]:
             for day in sorted(days[kind]):
-                yield from store.between(kind, day * _DAY_NS, (day + 1) * _DAY_NS)
+                yield from store.between(kind, day * DAY_NS, (day + 1) * DAY_NS)
 
         written = [folder / "fluxes.csv"] * bool(config.sonic)
         if config.sonic:

@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.errors import DataError
 from fluxstation.station.clock import EARLIEST_NS, Clock, SystemClock
 from fluxstation.station.config.station import Config, load_config
 from fluxstation.station.config.writing import GUESS
 from fluxstation.station.daemon.lock import sole_use_of
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.setup.check_ports import port_findings
 from fluxstation.station.setup.finding import Finding
 from fluxstation.station.store import Store

@@ -7,8 +7,8 @@ from itertools import pairwise
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.name_time import time_in_name
 from fluxstation.drivers.files.text_log import UNKNOWN_DATE_ORDER
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.writing import Entry, guess
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.setup.data_files import DataKind
 from fluxstation.station.setup.metadata import Metadata
 from fluxstation.station.setup.probe import nominal_rate_hz

@@ -8,15 +8,15 @@ import numpy as np
 
 from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.protocol import AnalyserCell
+from fluxstation.drivers.units import GASES
+from fluxstation.processing.eddy.lags import STICKY_GASES
 from fluxstation.station.config.writing import Entry, guess
-from fluxstation.station.quantities import GASES, QUANTITIES
+from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.setup.data_files import DataKind
 from fluxstation.station.setup.metadata import Metadata, described_lag, our_model
 from fluxstation.station.setup.recognition import Found
 
 log = logging.getLogger(__name__)
-
-_STICKY = ("h2o", "nh3")
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,7 +162,7 @@ def _lag(metadata: Metadata, analyser: Analyser, gas: str, transit_s: float | No
     if transit_s is None:
         low, high, default = -1.0, 1.0, 0.0
     else:
-        low, high, default = 0.0, 3 * transit_s + (2.5 if gas in _STICKY else 1.0), transit_s
+        low, high, default = 0.0, 3 * transit_s + (2.5 if gas in STICKY_GASES else 1.0), transit_s
     if stated := described_lag(metadata, analyser.source, gas):
         low, high, default = min(low, *stated), max(high, *stated), stated[2]
     window = {"min": round(low, 2), "max": round(high, 2), "default": round(default, 2)}

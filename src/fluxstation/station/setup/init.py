@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
 from fluxstation.station.config.loading import suggestion
 from fluxstation.station.config.station import parse_config
 from fluxstation.station.config.writing import GUESS, comment, guess
 from fluxstation.station.examples import example_text
-from fluxstation.station.results import NS_PER_S
 
 if TYPE_CHECKING:
     from fluxstation.station.setup.draft import Draft
@@ -72,7 +72,7 @@ def _tried(draft: "Draft", out: Path) -> "Draft":
         log.warning("as it stands, a replay will stop at this: %s", error)
         return draft
     first_ns, last_ns = pieces[0].spans[0][0], max(piece.spans[-1][1] for piece in pieces)
-    lead_minutes = round((first_ns - config.period_start(first_ns)) / (60 * NS_PER_S))
+    lead_minutes = round((first_ns - config.period_start(first_ns)) / MINUTE_NS)
     whole_end_ns = config.period_start(first_ns) + 2 * config.period_ns
     # A period can spare a tenth of its samples.
     if (

@@ -13,7 +13,8 @@ from pathlib import Path
 from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.ghg_metadata import read_metadata
-from fluxstation.station.quantities import GASES, QUANTITIES
+from fluxstation.drivers.units import GASES
+from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.setup.data_files import DataKind
 from fluxstation.station.setup.recognition import Basis, Found, completed, known_unit
 

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from fluxstation.station.quantities import GASES, MOLE_RATIOS, QUANTITIES, standard_unit
+from fluxstation.drivers.units import GASES
+from fluxstation.station.quantities import MOLE_RATIOS, QUANTITIES, standard_unit
 from fluxstation.station.setup.data_files import DataKind
 
 Basis = Literal["dry", "wet"]

@@ -7,16 +7,16 @@ the house is taken to even out their switching. Concentrations follow from a bal
 import numpy as np
 
 from fluxstation.drivers.simulators.device import Air
+from fluxstation.drivers.units import MOLAR_MASS_G
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.emission import pressure_at_altitude_kpa
 from fluxstation.processing.constants import GAS_CONSTANT, ZERO_CELSIUS_K
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.barn.herd import co2_production_m3_h, herd_at
 from fluxstation.station.barn.hours import standard_of
 from fluxstation.station.barn.record import barn_of
 from fluxstation.station.barn.ventilation import fans_flow
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import MOLAR_MASS_G
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
 
 HOUSE_MG_ANIMAL_DAY = {"nh3": 93.8, "n2o": 4.5, "ch4": 90.0}

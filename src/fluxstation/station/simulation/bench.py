@@ -13,11 +13,12 @@ from fluxstation.drivers.protocol import Send, Wait
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Air, Bench, Device, Wire
+from fluxstation.drivers.units import GASES
 from fluxstation.processing.arrays import Floats
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.columns import Column
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import GASES, QUANTITIES, from_si, measure_of
-from fluxstation.station.results import NS_PER_S
+from fluxstation.station.quantities import QUANTITIES, from_si, measure_of
 
 Faults = Mapping[str, tuple[float, float]]
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.simulators.device import Air
+from fluxstation.drivers.units import GASES
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.timing.interpolation import REACH, Interpolator, bridged, with_margins
 from fluxstation.station.config.station import Config
 from fluxstation.station.period import Period
-from fluxstation.station.quantities import GASES
 from fluxstation.station.simulation import moist_air
 
 _PERIODS_HELD = 4

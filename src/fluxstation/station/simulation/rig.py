@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.link import Link
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.simulation.bench import Condition, SiteAir, make_device
 from fluxstation.station.simulation.cable import Cable
 from fluxstation.station.simulation.virtual_clock import VirtualClock

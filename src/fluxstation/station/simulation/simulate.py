@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import load_config
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.results import NS_PER_S
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import SiteAir
 from fluxstation.station.simulation.recorded_air import RecordedAir

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from fluxstation.drivers.simulators.device import Air
+from fluxstation.drivers.units import GASES
 from fluxstation.processing.arrays import Floats
 from fluxstation.station.config.station import Config
-from fluxstation.station.quantities import GASES
 from fluxstation.station.simulation import damping, moist_air, turbulence
 from fluxstation.station.simulation.turbulence import FREQUENCIES_HZ, HOP_S, HOP_SAMPLES, RATE_HZ, Eddies
 from fluxstation.station.simulation.weather import random_for, weather

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fluxstation.station.results import NS_PER_S
+from fluxstation.processing.durations import NS_PER_S
 
 
 @dataclass(order=True, slots=True)

@@ -17,7 +17,8 @@ from fluxstation.drivers.files.fast.machine import (
     next_cell,
     word,
 )
-from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NO_TIME, NS_PER_S
+from fluxstation.drivers.files.stamps import FIRST_YEAR, LAST_YEAR, NO_TIME
+from fluxstation.drivers.units import NS_PER_S
 
 _POINT, _SLASH, _COLON, _T = b"./:T"
 _UNIX_DIGITS = 10
