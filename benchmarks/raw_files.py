@@ -14,7 +14,7 @@ from benchmarks.common import FLUXSTATION, REFERENCE
 from fluxstation.drivers.files.content import open_content
 from fluxstation.station.config.station import parse_config
 from fluxstation.station.quantities import from_si
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 
 HALF_HOUR = timedelta(minutes=30)
 

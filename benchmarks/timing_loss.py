@@ -12,7 +12,7 @@ from fluxstation.drivers.units import GASES
 from fluxstation.processing.timing.recovery import recover_times
 from fluxstation.station.align import Stream, align
 from fluxstation.station.period import Series
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from tests.processing.timing.wire import ORIGIN_NS, crystal, surviving, to_ns, usb
 from tests.station.timing_trial import CONFIG, finse_air, finse_periods, run_trial
 

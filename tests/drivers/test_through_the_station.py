@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, simulated, station_config
 
 SITE = TOWER.partition("[instruments")[0]

@@ -8,7 +8,7 @@ from fluxstation.station.config.station import parse_config
 from fluxstation.station.fluxes import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 
 JUNE_S, DECEMBER_S = 1_750_032_000, 1_766_188_800
 CLOSED_PATH = """

@@ -1,6 +1,6 @@
 import pytest
 
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from tests.station.test_synthetic_air import JUNE_S
 from tests.station.timing_trial import CONFIG, finse_air, finse_periods, run_trial
 

@@ -12,7 +12,7 @@ from fluxstation.station.file_replay import index_files, periods_from_files
 from fluxstation.station.fluxes import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.pipeline.core import Pipeline
-from fluxstation.station.simulation.air import RecordedAir
+from fluxstation.station.simulation.recorded_air import RecordedAir
 from tests.drivers.harness import Link
 from tests.processing.timing.wire import surviving, usb
 

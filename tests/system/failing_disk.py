@@ -16,8 +16,8 @@ from fluxstation.station.archive import disk
 from fluxstation.station.config.station import load_config
 from fluxstation.station.daemon.core import running
 from fluxstation.station.delivery import outbox
-from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.rig import plugged_in
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from tests.system.stations import NOON, SECOND, Station, assert_replays_alike, eventually, minutes, stored
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from fluxstation.station.simulation.air import SyntheticAir
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.store import Store
 from fluxstation.station.tasks import run_on_selector_loop
 from tests.services import InfluxDB, Mosquitto

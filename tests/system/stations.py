@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from fluxstation.station.config.station import load_config
 from fluxstation.station.daemon.core import running
 from fluxstation.station.replay.plan import make_plan, results_of
-from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.rig import play_in_step, plugged_in
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from fluxstation.station.store import Store
 

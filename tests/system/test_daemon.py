@@ -9,8 +9,8 @@ from fluxstation.station.archive import files
 from fluxstation.station.archive.blocks import Position
 from fluxstation.station.pipeline import core
 from fluxstation.station.replay.archive import piece_results, pieces
-from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.bench import Condition
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from tests.system.stations import (
     MINUTE,

@@ -11,8 +11,8 @@ from fluxstation.station.archive import files
 from fluxstation.station.config.station import load_config
 from fluxstation.station.examples import example_text
 from fluxstation.station.pipeline.core import Pipeline
-from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.bench import Condition
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.store import Store
 from tests.services import wait_until
 from tests.system.stations import MINUTE, NOON, replayed, simulated, station_config

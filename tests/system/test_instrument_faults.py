@@ -8,9 +8,9 @@ import pytest
 from fluxstation.station.archive import files
 from fluxstation.station.archive.blocks import scan
 from fluxstation.station.daemon.core import running
-from fluxstation.station.simulation.air import SyntheticAir
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.rig import plugged_in
+from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from tests.system.stations import (
     LOGGER,

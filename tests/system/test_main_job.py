@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.simulation.air import RecordedAir
+from fluxstation.station.simulation.recorded_air import RecordedAir
 from tests.system.stations import SECOND, simulated, station_config
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.weather import Weather
-from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.kernel import kernel
 
 LONGEST_GAP_DAYS = 60
 

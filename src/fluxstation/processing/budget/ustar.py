@@ -12,7 +12,7 @@ import numpy as np
 from fluxstation.processing.arrays import Floats, Integers, Mask
 from fluxstation.processing.budget.timeline import Timeline
 from fluxstation.processing.budget.weather import NIGHT_W_M2, Weather
-from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.kernel import kernel
 
 FEWEST_IN_SEASON = 700
 _FEWEST_IN_YEAR = 3000

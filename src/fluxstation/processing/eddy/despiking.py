@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fluxstation.processing.arrays import Floats, Mask
-from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.kernel import kernel
 
 STEP = 100
 """The window moves this many samples at a time, and judges as many at its centre."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.processing.arrays import Floats, Mask
-from fluxstation.processing.eddy.kernel import kernel
+from fluxstation.processing.kernel import kernel
 
 Indices = NDArray[np.intp]
 Four = tuple[float, float, float, float]

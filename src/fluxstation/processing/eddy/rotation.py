@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxstation.processing.arrays import Floats
-from fluxstation.processing.eddy.kernel import kernel
 from fluxstation.processing.eddy.learned import Plane
 from fluxstation.processing.eddy.setup import Setup
+from fluxstation.processing.kernel import kernel
 
 
 @dataclass(frozen=True, slots=True)

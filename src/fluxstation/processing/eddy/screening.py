@@ -13,9 +13,9 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.eddy.air import molar_volume, standard_pressure
 from fluxstation.processing.eddy.concentrations import dry_mixing_ratio, in_cell
 from fluxstation.processing.eddy.despiking import despike, spike_threshold
-from fluxstation.processing.eddy.kernel import kernel
 from fluxstation.processing.eddy.samples import TEMPERATURE, WIND, GasSamples, Measure, Samples
 from fluxstation.processing.eddy.setup import Range, Setup
+from fluxstation.processing.kernel import kernel
 
 POSSIBLE_WIND_M_S = 50.0
 POSSIBLE_TEMPERATURE_K = (200.0, 350.0)

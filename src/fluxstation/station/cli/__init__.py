@@ -4,7 +4,6 @@ Those modules import only typer at their top, so that `--help` and the daemon st
 """
 
 import importlib
-import importlib.util
 import io
 import logging
 import os
@@ -56,8 +55,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_options)
     for name in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+        app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
     return app
 
 

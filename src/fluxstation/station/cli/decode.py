@@ -1,3 +1,5 @@
+"""`fluxstation decode`."""
+
 from pathlib import Path
 from typing import Annotated
 
