@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from fluxstation import __version__
 from fluxstation.processing.calibration.summary import Summary, summarise
 from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.durations import NS_PER_S
@@ -95,7 +94,7 @@ def failed_result(config: Config, start_ns: int, end_ns: int, reason: str) -> Re
 
 def provenance(config: Config, calibration: Calibration | None = None) -> Fields:
     version = calibration.version if calibration else ANALYTIC
-    return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest, "CALIBRATION_VERSION": version}
+    return {**config.provenance, "CALIBRATION_VERSION": version}
 
 
 def with_storage(config: Config, result: Result, previous: Result | None) -> Result:

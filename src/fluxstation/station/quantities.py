@@ -15,6 +15,9 @@ Scale = tuple[float, float]
 """Factor and offset that turn a value into SI units."""
 
 
+DRY = "_MIXING_RATIO"
+"""Ends the published name of a gas that is given per mole of dry air."""
+
 _SPEED = {"m/s": (1.0, 0.0), "cm/s": (1e-2, 0.0), "mm/s": (1e-3, 0.0)}
 _TEMPERATURE = {"K": (1.0, 0.0), "degC": (1.0, ZERO_CELSIUS_K)}
 _PRESSURE = {

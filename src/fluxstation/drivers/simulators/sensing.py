@@ -56,18 +56,25 @@ def molar_density(pressure_pa: Floats, temperature_k: Floats) -> Floats:
     return pressure_pa / (_GAS_CONSTANT * temperature_k)
 
 
+def gas_as(air: Air, gas: str, measure: str | None, times_s: Floats, point: str | None = None) -> Floats:
+    """In mol/mol if `measure` is "dry" or "wet", and otherwise as a density in mol/m3."""
+    values = air.sample(gas, times_s, point)
+    if measure != "dry":
+        values = values * dry_share(air, times_s, point)
+    if measure not in ("dry", "wet"):
+        values = values * molar_density(pressure(air, times_s), temperature(air, times_s))
+    return values
+
+
 def reading(air: Air, channel: Channel, times_s: Floats, point: str | None = None) -> Floats:
     """What a channel that is named as a quantity reads, in its own unit; NaN for one in an unknown unit."""
     unit = channel.unit
-    factor, offset = _UNITS.get(unit, (math.nan, 0.0))
-    values = air.sample(channel.name, times_s, point)
     if channel.name not in _MOLAR_MASS_G:
-        return (values - offset) / factor
-    if channel.basis != "dry":
-        values = values * dry_share(air, times_s, point)
+        factor, offset = _UNITS.get(unit, (math.nan, 0.0))
+        return (air.sample(channel.name, times_s, point) - offset) / factor
+    values = gas_as(air, channel.name, channel.basis, times_s, point)
     if channel.basis:
         return values / _MOLE_RATIOS.get(unit, math.nan)
-    values = values * molar_density(pressure(air, times_s), temperature(air, times_s))
     amount = unit.removesuffix("/m3")
     grams = _MOLAR_MASS_G[channel.name] if amount.endswith("g") else 1.0
     return values * grams / _PREFIXES.get(amount.removesuffix("mol").removesuffix("g"), math.nan)

@@ -7,6 +7,9 @@ import numpy as np
 
 from fluxstation.processing.arrays import Floats
 
+FARTHEST_M = 20_000.0
+"""A place that is farther from the mast is taken for a mistake."""
+
 _EQUATORIAL_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.694_379_99e-3
 

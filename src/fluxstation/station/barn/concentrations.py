@@ -10,7 +10,8 @@ import numpy as np
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.series import Hours, Series, earlier, mean_and_error
 from fluxstation.processing.durations import HOUR_NS
-from fluxstation.station.barn.record import DRY, Visit
+from fluxstation.station.barn.record import Visit
+from fluxstation.station.quantities import DRY
 
 INLET_REACH_NS = HOUR_NS
 

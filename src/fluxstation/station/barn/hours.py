@@ -14,7 +14,7 @@ from fluxstation.processing.barn.series import Hours, Series, earlier, mean_and_
 from fluxstation.processing.durations import HOUR_NS, MINUTE_NS
 from fluxstation.station.barn.concentrations import Concentrations, over_points
 from fluxstation.station.barn.herd import co2_production_m3_h, herd_at
-from fluxstation.station.barn.record import GASES, Record, barn_of, provenance
+from fluxstation.station.barn.record import GASES, Record, barn_of
 from fluxstation.station.barn.ventilation import flows_of
 from fluxstation.station.config.barn import TOTAL, Barn
 from fluxstation.station.config.station import Config
@@ -219,7 +219,7 @@ class Calculation:
         return "no ventilation: its signals are out of range, or have gaps above signal_gap_minutes"
 
     def results(self) -> Iterator[Result]:
-        origin = provenance(self._config)
+        origin = self._config.provenance
         for hour in range(self._lead, self._hours.count):
             end_ns = self._hours.start_ns + (hour + 1) * HOUR_NS
             for name, columns in self._columns.items():

@@ -12,12 +12,12 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.series import Series
 from fluxstation.processing.barn.settling import NO_POINT
 from fluxstation.station.barn.hours import standard_of
-from fluxstation.station.barn.record import DRY, Record, Visit, barn_of, visits_of
+from fluxstation.station.barn.record import Record, Visit, barn_of, visits_of
 from fluxstation.station.barn.rows import Rows, read_rows
 from fluxstation.station.config.barn_files import BarnFiles
 from fluxstation.station.config.station import Config
 from fluxstation.station.pipeline.readings import MOST_A_MINUTE
-from fluxstation.station.quantities import QUANTITIES, from_si, measure_of, to_si
+from fluxstation.station.quantities import DRY, QUANTITIES, from_si, measure_of, to_si
 
 MAX_READINGS = 20_000_000
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.station.barn.hours import Calculation, as_fields
-from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of, provenance
+from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of
 from fluxstation.station.barn.study import Study, comparisons, nitrogen_check, samplings, warmings
 from fluxstation.station.barn.totals import day_of, start_of
 from fluxstation.station.config.station import Config
@@ -35,7 +35,7 @@ def local_time(config: Config, time_ns: int) -> str:
 
 def _write_spans(path: Path, config: Config, results: Sequence[Result], starts_ns: Sequence[int]) -> None:
     present = {name for result in results for name in result.fields}
-    names, texts = [name for name in _FIELDS if name in present], ["REASON", *provenance(config)]
+    names, texts = [name for name in _FIELDS if name in present], ["REASON", *config.provenance]
     rows = (
         [
             *(local_stamp(config, time_ns) for time_ns in (start_ns, result.time_ns)),

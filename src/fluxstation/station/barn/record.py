@@ -9,17 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from fluxstation import __version__
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.barn.series import Series
 from fluxstation.processing.barn.settling import Settling, settled_readings
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.barn import Barn
 from fluxstation.station.config.station import Config
-from fluxstation.station.results import Result, Value
+from fluxstation.station.quantities import DRY
+from fluxstation.station.results import Result
 
 GASES = ("NH3", "N2O", "CH4", "CO2")
-DRY = "_MIXING_RATIO"
 GAS_FIELDS = tuple(gas + basis for gas in (*GASES, "H2O") for basis in ("", DRY))
 """The names of slow readings, whose units they keep: nmol/mol, but CO2 in µmol/mol and H2O in mmol/mol."""
 WEATHER = ("TA", "PA")
@@ -82,13 +81,9 @@ def visits_of(
     return visits
 
 
-def provenance(config: Config) -> dict[str, Value]:
-    return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest}
-
-
 def visit_result(config: Config, visit: Visit) -> Result:
     fields = {**visit.means, "READINGS": visit.readings, "AGE_S": (visit.end_ns - visit.time_ns) / NS_PER_S}
-    return Result("barn", visit.end_ns, fields | provenance(config), {"span": "visit", "point": visit.point})
+    return Result("barn", visit.end_ns, fields | config.provenance, {"span": "visit", "point": visit.point})
 
 
 def _stored_visit(result: Result) -> Visit:

@@ -10,7 +10,7 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.barn.emission import span_mean
 from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.barn.hours import as_fields
-from fluxstation.station.barn.record import GASES, barn_of, provenance
+from fluxstation.station.barn.record import GASES, barn_of
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import Result
 
@@ -81,7 +81,7 @@ def days_of(config: Config, hours: Iterable[Result]) -> list[Result]:
             if valid := _valid(gas, parts):
                 numbers[f"{gas}_HOURS"] = len(valid)
                 numbers |= _emission(gas, valid, 24, 24) if len(valid) >= least else {}
-        fields = as_fields(numbers) | provenance(config)
+        fields = as_fields(numbers) | config.provenance
         if (most := max(numbers.get(f"{gas}_HOURS", 0) for gas in GASES)) < least:
             fields["REASON"] = f"{most} valid hours of the {least} that a day needs"
         end_ns = start_of(config, day) + DAY_NS
@@ -104,6 +104,6 @@ def years_of(config: Config, days: Iterable[Result]) -> list[Result]:
                 numbers |= _emission(gas, valid, slots, 24 * slots) | {f"{gas}_DAYS": len(valid)}
                 numbers[f"{gas}_PER_ANIMAL_YEAR"] = numbers.get(f"{gas}_PER_ANIMAL", np.nan) * 365e-6
                 dates |= {f"{gas}_FIRST_DAY": first.isoformat(), f"{gas}_LAST_DAY": last.isoformat()}
-        fields = as_fields(numbers) | (dates or {"REASON": "no valid day"}) | provenance(config)
+        fields = as_fields(numbers) | (dates or {"REASON": "no valid day"}) | config.provenance
         results.append(Result("barn", parts[-1].time_ns, fields, {"span": "year", "compartment": name}))
     return results

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fluxstation import __version__
 from fluxstation.processing.arrays import Floats, Mask
 from fluxstation.processing.budget.timeline import year_of
 from fluxstation.station.budget.analysis import screen
@@ -50,7 +49,6 @@ def year_to_date(config: Config, now_ns: int) -> list[Result]:
     with Store(config.storage.store_path, read_only=True) as store:
         sent = {each.time_ns: each.fields for each in store.between("budget", utc_ns(year))}
     series, tolerances = _series(found.fluxes)
-    origin: dict[str, Value] = {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": config.digest}
     dates, results = record.timeline.dates, []
     for day in np.flatnonzero(dates >= year):
         time_ns = utc_ns(dates[day] + _DAY)
@@ -58,7 +56,7 @@ def year_to_date(config: Config, now_ns: int) -> list[Result]:
             name: round(float(values[day]), 5) for name, values in series.items() if not np.isnan(values[day])
         }
         if _has_moved(fields, sent.get(time_ns, {}), tolerances):
-            results.append(Result("budget", time_ns, fields | origin))
+            results.append(Result("budget", time_ns, fields | config.provenance))
     return results
 
 

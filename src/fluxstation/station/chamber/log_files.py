@@ -14,8 +14,9 @@ from fluxstation.drivers.files.log_file import Reading, parts_of, report_faults
 from fluxstation.drivers.files.stamps import NO_TIME
 from fluxstation.station.chamber.columns import Columns, with_date_order_hint
 from fluxstation.station.chamber.units import UNITS, fraction_factor, words
-from fluxstation.station.chamber.visits import DRY, Readings
+from fluxstation.station.chamber.visits import Readings
 from fluxstation.station.config.chamber import Chamber
+from fluxstation.station.quantities import DRY
 
 MAX_READINGS = 20_000_000
 VALVES = ("MPVPosition", "solenoid_valves", "MIU_VALVE", "valve")

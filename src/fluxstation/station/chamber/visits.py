@@ -25,14 +25,13 @@ from fluxstation.station.chamber.closures import (
 from fluxstation.station.chamber.fluxes import Throughflow
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, OneChamber
-from fluxstation.station.quantities import QUANTITIES
+from fluxstation.station.quantities import DRY, QUANTITIES
 
 GAP_NS = 300 * NS_PER_S
 """A longer silence ends a visit."""
 LONGEST_VISIT_NS = 2 * HOUR_NS
 OLDEST_INLET_NS = 2 * HOUR_NS
 
-DRY = "_MIXING_RATIO"
 GAS_FIELDS = {gas: published[0] for gas in UNITS if (published := QUANTITIES[gas].published)}
 FIELDS = (*(name + basis for name in (*GAS_FIELDS.values(), "H2O") for basis in ("", DRY)), "TA", "PA")
 """The published names of all that a chamber uses."""

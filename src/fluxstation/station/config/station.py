@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from fluxstation import __version__
 from fluxstation.drivers.units import GASES
 from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
 from fluxstation.station.config.barn import Barn
@@ -191,6 +192,11 @@ class Config(Table):
         """What an instrument's own clock is meant to show, less UTC."""
         hours = self.instruments[instrument].clock_utc_offset_hours
         return self.site.utc_offset_ns if hours is None else round(hours * 3600) * NS_PER_S
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """The fields by which a result tells what made it."""
+        return {"SOFTWARE_VERSION": __version__, "CONFIG_HASH": self.digest}
 
     @property
     def period_ns(self) -> int:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from fluxstation.station.config.loading import LocalPath, Table
 
+LEAST_FREE_BYTES = 200_000_000
+
 
 class Storage(Table):
     folder: LocalPath = Field(default=Path("station-data"), validate_default=True)

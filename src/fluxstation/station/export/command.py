@@ -36,7 +36,8 @@ def renamed(config: Config, site_id: str) -> Config:
 
 
 def _write_footprint(path: Path, config: Config, table: FluxTable) -> None:
-    from fluxstation.station.footprint.climatology import NEEDED, write_climatology
+    from fluxstation.station.footprint.climatology import write_climatology
+    from fluxstation.station.footprint.shares import NEEDED
 
     columns = {name: table[name] for name in NEEDED}
     rows = np.flatnonzero(np.isfinite(list(columns.values())).all(axis=0))

@@ -14,8 +14,6 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.footprint.shares import NEEDED, effective_height_m, footprint_of
 from fluxstation.station.results import Result
 
-__all__ = ["NEEDED", "climatology", "write_climatology"]
-
 PERCENTAGES = (90, 80, 70, 50, 30)
 MOST_PERIODS = 1000
 

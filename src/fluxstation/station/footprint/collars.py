@@ -12,7 +12,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.footprint.herd import stocking_density
-from fluxstation.processing.footprint.projection import Projection
+from fluxstation.processing.footprint.projection import FARTHEST_M, Projection
 from fluxstation.station.config.site import Site
 from fluxstation.station.config.station import Config
 from fluxstation.station.footprint.shares import footprint_of
@@ -20,7 +20,6 @@ from fluxstation.station.results import Result
 
 log = logging.getLogger(__name__)
 
-FARTHEST_M = 20_000.0
 
 _UTC_TIME = ("time_utc", "timestamp_utc", "datetime_utc", "utc")
 _TIME = (*_UTC_TIME, "timestamp", "datetime", "date_time", "time")

@@ -14,13 +14,12 @@ from shapely.geometry.polygon import orient
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.arrays import Floats
-from fluxstation.processing.footprint.projection import Projection
+from fluxstation.processing.footprint.projection import FARTHEST_M, Projection
 from fluxstation.station.config.footprint import Footprint
 from fluxstation.station.config.loading import suggestion
 from fluxstation.station.config.site import Site
 
 MOST_FIELDS = 100
-FARTHEST_M = 20_000.0
 
 _NAME_KEYS = ("name", "field", "title", "label", "id")
 _NOT_AREAS = ("Point", "MultiPoint", "LineString", "MultiLineString")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
+from fluxstation.station.config.storage import LEAST_FREE_BYTES
 from fluxstation.station.health.alerts import STATION, Finding, Key
 from fluxstation.station.health.instrument_rules import CONSEQUENCES, RULES, STUCK_LOOKS, Case
 from fluxstation.station.health.snapshot import Snapshot
 
-LEAST_FREE_BYTES = 200_000_000
 DISK_MARGIN = 1.25
 SMALL_BACKLOG = 100
 _HARMLESS_TO_FLUXES = ("low_battery", "cutoff_drifting", "lag_creeping")

@@ -7,7 +7,7 @@ from fluxstation.processing.durations import MINUTE_NS, NS_PER_S, WEEK_NS
 from fluxstation.station.config.station import Config
 from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
-from fluxstation.station.quantities import QUANTITIES
+from fluxstation.station.quantities import DRY, QUANTITIES
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import WEATHER
@@ -77,7 +77,7 @@ def points(config: Config, store: Store, now_ns: int) -> Json:
 
 
 def _in_ppm(reading: Result) -> dict[str, float]:
-    found = {gas: reading.fields.get(f"{gas}_MIXING_RATIO", reading.fields.get(gas)) for gas in _EMITTED}
+    found = {gas: reading.fields.get(gas + DRY, reading.fields.get(gas)) for gas in _EMITTED}
     return {gas: float(value) * _PPM_IN[gas] for gas, value in found.items() if value is not None}
 
 

@@ -10,6 +10,7 @@ from fluxstation.station.calibration import summaries
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.live import Glimpse
 from fluxstation.station.footprint import climatology
+from fluxstation.station.footprint.shares import NEEDED
 from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
 from fluxstation.station.period import Series
 from fluxstation.station.quantities import QUANTITIES, from_si
@@ -78,7 +79,7 @@ def _trace(label: str, unit: str, values: Floats) -> Json:
 
 def week(config: Config, store: Store, now_ns: int) -> Json:
     labels = flux_labels(config)
-    names = [*labels, *(f"{name}_SSITC_TEST" for name in labels), "WS", "WD", "REASON", *climatology.NEEDED]
+    names = [*labels, *(f"{name}_SSITC_TEST" for name in labels), "WS", "WD", "REASON", *NEEDED]
     results = store.between("flux", now_ns - WEEK_NS, now_ns, fields=names)
     summary = store.latest(summaries.KIND)
     return {

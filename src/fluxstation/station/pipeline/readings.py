@@ -11,7 +11,7 @@ from fluxstation.drivers.records import Record
 from fluxstation.processing.durations import MINUTE_NS
 from fluxstation.station.pipeline.track import usable_values
 from fluxstation.station.pipeline.wiring import Tap
-from fluxstation.station.quantities import QUANTITIES, from_si, to_si
+from fluxstation.station.quantities import DRY, QUANTITIES, from_si, to_si
 from fluxstation.station.results import Result, Value
 
 MOST_A_MINUTE = 6
@@ -30,7 +30,7 @@ def _published(tap: Tap, si_value: float) -> tuple[str, float]:
     if tap.measure == "density":
         name, unit = f"{name}_DENSITY", "mmol/m3"
     elif tap.measure == "dry":
-        name = f"{name}_MIXING_RATIO"
+        name += DRY
     # Twelve digits keep all that was measured, and drop what the change of unit added.
     return name, float(f"{from_si(tap.quantity, unit, np.array(si_value)):.12g}")
 

@@ -13,6 +13,7 @@ from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.errors import DataError
 from fluxstation.station.clock import EARLIEST_NS, Clock, SystemClock
 from fluxstation.station.config.station import Config, load_config
+from fluxstation.station.config.storage import LEAST_FREE_BYTES
 from fluxstation.station.config.writing import GUESS
 from fluxstation.station.daemon.lock import sole_use_of
 from fluxstation.station.setup.check_ports import port_findings
@@ -20,7 +21,6 @@ from fluxstation.station.setup.finding import Finding
 from fluxstation.station.store import Store
 from fluxstation.station.tasks import run_on_selector_loop
 
-LEAST_FREE_BYTES = 200_000_000
 AMPLE_FREE_BYTES = 2_000_000_000
 ZONE_TOLERANCE_HOURS = 3
 

@@ -61,17 +61,6 @@ class DataKind:
         return self.file.data_start + round(_ROWS * self.file.record_bytes)
 
 
-def listed(inputs: Sequence[Path]) -> list[Path]:
-    found = []
-    for path in inputs:
-        if not path.exists():
-            raise InputError(f"{path}: there is no such file or folder")
-        inside = (each for each in sorted(path.rglob("*")) if each.is_file())
-        shown = [each for each in inside if not any(p.startswith(".") for p in each.relative_to(path).parts)]
-        found += shown if path.is_dir() else [path]
-    return found
-
-
 def _opened(path: Path) -> tuple[str, LogFile]:
     for name in _TRIED_FORMATS[:-1]:
         with suppress(InputError):

@@ -9,9 +9,10 @@ from pathlib import Path
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.units import GASES
 from fluxstation.station.config.writing import Entry, guess, table_text
+from fluxstation.station.files.listing import listed
 from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.setup import draft_files, draft_instruments
-from fluxstation.station.setup.data_files import METADATA, DataKind, biomet_of, data_kinds, listed
+from fluxstation.station.setup.data_files import METADATA, DataKind, biomet_of, data_kinds
 from fluxstation.station.setup.draft_instruments import Analyser, first_of_each
 from fluxstation.station.setup.draft_site import site_lines, stated_zone
 from fluxstation.station.setup.metadata import Metadata, described_columns, described_gases, load_metadata

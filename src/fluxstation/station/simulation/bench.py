@@ -65,12 +65,11 @@ class _FaultyAir:
 
 
 def _read(air: Air, channel: Channel, quantity: str, times_s: Floats) -> Floats:
-    values = air.sample(quantity, times_s)
-    measure = measure_of(channel.unit, channel.basis) if quantity in GASES else "dry"
-    if measure != "dry":
-        values = values * sensing.dry_share(air, times_s)
-    if measure == "density":
-        values *= sensing.molar_density(sensing.pressure(air, times_s), sensing.temperature(air, times_s))
+    """A logger's column may be in any of the station's units, which are more than instruments use."""
+    if quantity in GASES:
+        values = sensing.gas_as(air, quantity, measure_of(channel.unit, channel.basis), times_s)
+    else:
+        values = air.sample(quantity, times_s)
     return from_si(quantity, channel.unit, values)
 
 
