@@ -7,7 +7,6 @@ import pytest
 
 from fluxstation.station.config.station import load_config
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.fluxes import flux_result
 from fluxstation.station.running_flux import RunningFlux
 from tests.station.eddypro_columns import eddypro_columns
@@ -30,7 +29,7 @@ def read(reference, site):
 @pytest.mark.parametrize("site", SITES)
 def test_every_column_agrees_in_every_period(reference, site):
     folder, config, periods = read(reference, site)
-    ours = {local_stamp(config, each.end_ns): flux_result(config, each).fields for each in periods}
+    ours = {config.site.stamp(each.end_ns): flux_result(config, each).fields for each in periods}
     with (folder / "expected.csv").open(newline="") as file:
         theirs = {re.sub(r"\D", "", row.pop("period_end")): row for row in csv.DictReader(file)}
     assert list(ours) == list(theirs)

@@ -1,22 +1,12 @@
 """fluxes.csv: one row a period, with AmeriFlux's time stamps and missing value."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def local_stamp(config: Config, time_ns: int) -> str:
-    """YYYYMMDDHHMM in the site's standard time."""
-    local = _EPOCH + timedelta(seconds=(time_ns + config.site.utc_offset_ns) // NS_PER_S)
-    return local.strftime("%Y%m%d%H%M")
 
 
 def station_columns(config: Config) -> list[str]:
@@ -38,8 +28,8 @@ def write_fluxes(path: Path, config: Config, results: Iterable[Result]) -> None:
     absent = ["" if variable(name).holds is str else None for name in columns]
     rows = (
         [
-            local_stamp(config, result.time_ns - config.period_ns),
-            local_stamp(config, result.time_ns),
+            config.site.stamp(result.time_ns - config.period_ns),
+            config.site.stamp(result.time_ns),
             *map(result.fields.get, columns, absent),
         ]
         for result in results

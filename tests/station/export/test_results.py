@@ -14,7 +14,7 @@ from fluxstation.station.config.station import load_config
 from fluxstation.station.export.ameriflux import RANGES
 from fluxstation.station.export.command import export, renamed
 from fluxstation.station.export.span import Span, parse_span
-from fluxstation.station.flux_csv import local_stamp, write_fluxes
+from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.replay.command import replay_to_folder
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
@@ -118,8 +118,8 @@ def test_ameriflux_never_reaches_the_future(config, caplog):
     now_ns = config.period_start(time.time_ns())
     with Store(config.storage.store_path) as store:
         store.put([Result("flux", now_ns + step * HALF_HOUR, FIELDS) for step in (-2, 40)])
-    rows = rows_of(exported(config, "ameriflux", local_stamp(config, now_ns - 3 * HALF_HOUR), "2199"))
-    assert local_stamp(config, now_ns) <= rows[-1]["TIMESTAMP_END"] <= local_stamp(config, time.time_ns())
+    rows = rows_of(exported(config, "ameriflux", config.site.stamp(now_ns - 3 * HALF_HOUR), "2199"))
+    assert config.site.stamp(now_ns) <= rows[-1]["TIMESTAMP_END"] <= config.site.stamp(time.time_ns())
     assert "1 results lie in the future" in caplog.text
 
 

@@ -5,12 +5,12 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.archive.blocks import VERSION, Block, Head, Packed, Position, scan, unpack
 from fluxstation.station.archive.state import state_set_by
+from fluxstation.station.dates import moment
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def file_name(head: Head) -> Path:
     name = f"run{head.run:06d}-{head.serial:012d}{SUFFIX}"
     if not head.dated:
         return Path(UNDATED, name)
-    start = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=head.time_ns // 1000)
+    start = moment(head.time_ns)
     return Path(f"{start:%Y-%m-%d}", f"{start:%H%M%S}Z-{name}")
 
 

@@ -5,15 +5,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.station.barn.hours import Calculation, as_fields
 from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of
 from fluxstation.station.barn.study import Study, comparisons, nitrogen_check, samplings, warmings
 from fluxstation.station.barn.totals import day_of, start_of
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.results import Result
 from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.summary import write_summary
@@ -28,17 +25,12 @@ _OF_A_GAS = (
 _FIELDS = (*_GENERAL, "TA", "TA_INSIDE", "POINTS", *(f"{gas}_{end}" for gas in GASES for end in _OF_A_GAS))
 
 
-def local_time(config: Config, time_ns: int) -> str:
-    """YYYY-MM-DD HH:MM:SS in the site's standard time."""
-    return str(np.datetime64((time_ns + config.site.utc_offset_ns) // 10**9, "s")).replace("T", " ")
-
-
 def _write_spans(path: Path, config: Config, results: Sequence[Result], starts_ns: Sequence[int]) -> None:
     present = {name for result in results for name in result.fields}
     names, texts = [name for name in _FIELDS if name in present], ["REASON", *config.provenance]
     rows = (
         [
-            *(local_stamp(config, time_ns) for time_ns in (start_ns, result.time_ns)),
+            *(config.site.stamp(time_ns) for time_ns in (start_ns, result.time_ns)),
             result.tags["compartment"],
             *map(result.fields.get, names),
             *(result.fields.get(name, "") for name in texts),
@@ -53,7 +45,7 @@ def write_visits(out: Path, config: Config, record: Record, calculation: Calcula
     names = [name for name in GAS_FIELDS if any(name in visit.means for visit in record.visits)]
     means = (
         [
-            local_time(config, visit.time_ns),
+            f"{config.site.local_time(visit.time_ns):%Y-%m-%d %H:%M:%S}",
             visit.point,
             visit.readings,
             *map(as_fields(visit.means).get, names),
@@ -68,7 +60,8 @@ def write_visits(out: Path, config: Config, record: Record, calculation: Calcula
             times_ns, columns = calculation.at_visits(compartment, point)
             for at, time_ns in enumerate(times_ns.tolist()):
                 values = as_fields({name: columns[name][at] for name in names})
-                rows.append([local_time(config, time_ns), compartment, point, *map(values.get, names)])
+                stamp = f"{config.site.local_time(time_ns):%Y-%m-%d %H:%M:%S}"
+                rows.append([stamp, compartment, point, *map(values.get, names)])
     write_csv(
         out / "visits.csv", ["TIME", "COMPARTMENT", "POINT", *names], sorted(rows, key=lambda row: row[:3])
     )

@@ -8,7 +8,7 @@ from fluxstation.processing.barn.series import Hours
 from fluxstation.processing.durations import HOUR_NS
 from fluxstation.station.barn.hours import Calculation
 from fluxstation.station.barn.inputs import LONGEST_NS, MAX_YEARS, read_inputs
-from fluxstation.station.barn.outputs import ledger_totals, local_time, notes, write_tables, write_visits
+from fluxstation.station.barn.outputs import ledger_totals, notes, write_tables, write_visits
 from fluxstation.station.barn.record import Record, barn_of
 from fluxstation.station.barn.report import write_barn_report
 from fluxstation.station.barn.study import study_of
@@ -25,7 +25,9 @@ def hours_of(config: Config, record: Record) -> Hours:
         )
     first_ns, last_ns = (pick(visit.end_ns for visit in record.visits) for pick in (min, max))
     if last_ns - first_ns > LONGEST_NS:
-        span = f"{local_time(config, first_ns)} to {local_time(config, last_ns)}"
+        span = " to ".join(
+            f"{config.site.local_time(each):%Y-%m-%d %H:%M:%S}" for each in (first_ns, last_ns)
+        )
         raise InputError(f"the readings run from {span}, and one run takes at most {MAX_YEARS} years")
     start_ns = first_ns - 1 - (first_ns - 1 + config.site.utc_offset_ns) % HOUR_NS
     return Hours(start_ns, (last_ns - start_ns - 1) // HOUR_NS + 1)

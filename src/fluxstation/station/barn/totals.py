@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.barn.hours import as_fields
 from fluxstation.station.barn.record import GASES, barn_of
 from fluxstation.station.config.station import Config
+from fluxstation.station.dates import date_of, day_number
 from fluxstation.station.results import Result
 
-_EPOCH = date(1970, 1, 1)
 _AVERAGED = (
     *("FLOW", "FLOW_FANS", "FLOW_MEASURED", "FLOW_CO2", "ANIMALS", "ANIMAL_MASS", "TA", "TA_INSIDE"),
     *(f"{gas}_{side}" for gas in GASES for side in ("INLET", "EXHAUST")),
@@ -23,11 +23,11 @@ _AVERAGED = (
 
 def day_of(config: Config, end_ns: int) -> date:
     """The day in which a span ends."""
-    return _EPOCH + timedelta(days=(end_ns + config.site.utc_offset_ns - 1) // DAY_NS)
+    return date_of((end_ns + config.site.utc_offset_ns - 1) // DAY_NS)
 
 
 def start_of(config: Config, day: date) -> int:
-    return (day - _EPOCH).days * DAY_NS - config.site.utc_offset_ns
+    return day_number(day) * DAY_NS - config.site.utc_offset_ns
 
 
 def column(results: Iterable[Result], name: str) -> Floats:

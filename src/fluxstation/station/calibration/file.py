@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 from collections.abc import Mapping
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -16,13 +15,13 @@ from fluxstation.processing.eddy.learned import LearnedLag, Plane, Response, che
 from fluxstation.station.config.loading import Table, read_text, suggestion
 from fluxstation.station.config.site import Name
 from fluxstation.station.config.station import Config
+from fluxstation.station.dates import moment
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 FILE_NAME = "calibration.json"
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MOUNTING = {"model", "height_m", "north_offset_deg", "alignment", "offset_m", "tube"}
 
 
@@ -68,10 +67,6 @@ class Calibration(Table):
         """With its numbers rounded as in the file, and a version of its own."""
         data = json.loads(self.text(), parse_float=lambda text: float(f"{float(text):.5g}"))
         return Calibration.model_validate(data | {"version": f"{self.learned_to:%Y%m%d}-{_hash(data)}"})
-
-
-def moment(time_ns: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time_ns // 1000)
 
 
 def hardware_digest(config: Config) -> str:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.calibration.learning import RECORD, TILT, Study, lag_part, learn, response_part
 from fluxstation.station.calibration import summaries
-from fluxstation.station.calibration.file import Calibration, LearnedGas, hardware_digest, moment
+from fluxstation.station.calibration.file import Calibration, LearnedGas, hardware_digest
 from fluxstation.station.config.station import Config
+from fluxstation.station.dates import moment
 from fluxstation.station.flux_inputs import chain_setup
 from fluxstation.station.results import Result
 

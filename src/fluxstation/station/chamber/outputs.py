@@ -9,8 +9,9 @@ import numpy as np
 
 from fluxstation.station.chamber.fluxes import Flux
 from fluxstation.station.chamber.study import Study
-from fluxstation.station.chamber.totals import MODEL_UNITS, Total, date_of
+from fluxstation.station.chamber.totals import MODEL_UNITS, Total
 from fluxstation.station.chamber.units import UNITS, stamp
+from fluxstation.station.dates import date_of
 from fluxstation.station.report import number_text
 from fluxstation.station.spreadsheet import rounded, write_csv
 from fluxstation.station.summary import write_summary

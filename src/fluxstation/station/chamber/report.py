@@ -13,8 +13,9 @@ from fluxstation.station.chamber.outputs import overview
 from fluxstation.station.chamber.plots import PlotSeries
 from fluxstation.station.chamber.sketch import KEY, STYLE, sketch
 from fluxstation.station.chamber.study import Study
-from fluxstation.station.chamber.totals import MODEL_UNITS, Total, date_of
+from fluxstation.station.chamber.totals import MODEL_UNITS, Total
 from fluxstation.station.chamber.units import UNITS
+from fluxstation.station.dates import date_of
 from fluxstation.station.report import (
     Block,
     figure,

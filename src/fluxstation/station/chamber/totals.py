@@ -1,7 +1,6 @@
 """A plot's total over a period, by three methods, and its emission factor."""
 
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 
 import numpy as np
 
@@ -14,19 +13,11 @@ from fluxstation.station.chamber.plots import PlotSeries
 from fluxstation.station.chamber.soil import Soil
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, Plot, Totals
+from fluxstation.station.dates import day_number
 
 LONG_GAP_DAYS = 60
-_EPOCH = date(1970, 1, 1)
 MODEL_UNITS = {"n2o": ("ng N2O m-2 s-1", MOLAR_MASS_G["n2o"]), "co2": ("umol m-2 s-1", 1.0)}
 """The unit in which a gas's model is published, and what turns our flux into it."""
-
-
-def date_of(day: int) -> date:
-    return _EPOCH + timedelta(days=day)
-
-
-def _day_of(when: date) -> int:
-    return (when - _EPOCH).days
 
 
 @dataclass(slots=True)
@@ -71,7 +62,7 @@ def _add_model(total: Total, settings: Totals, soil: Soil | None) -> None:
     if series.gas not in MODEL_UNITS or (soil is None and np.isnan(temperature + wfps).all()):
         return
     factor = MODEL_UNITS[series.gas][1]
-    left_out = np.isin(_column(series, "day"), [_day_of(when) for when in settings.not_modelled])
+    left_out = np.isin(_column(series, "day"), [day_number(when) for when in settings.not_modelled])
     fluxes = np.where(left_out, np.nan, total.fluxes * factor)
     try:
         if series.gas == "n2o":
@@ -91,8 +82,8 @@ def total_of(series: PlotSeries, settings: Chamber, soil: Soil | None) -> Total:
     """The total over the period of the settings, or from the first visit to the last. Raises DataError."""
     wanted = settings.totals
     days = _column(series, "day")
-    first = _day_of(wanted.start) if wanted.start else int(days[0])
-    last = _day_of(wanted.end) if wanted.end else int(days[-1])
+    first = day_number(wanted.start) if wanted.start else int(days[0])
+    last = day_number(wanted.end) if wanted.end else int(days[-1])
     if len(days) < 2:
         raise DataError("a total needs fluxes from two days or more")
     if last < max(first, days[0]) or first > days[-1]:

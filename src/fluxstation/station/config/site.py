@@ -1,12 +1,14 @@
 """The `[site]` table."""
 
 import re
+from datetime import datetime
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.loading import Table
+from fluxstation.station.dates import moment
 
 
 def checked_name(name: str) -> str:
@@ -35,6 +37,24 @@ class Site(Table):
     @property
     def utc_offset_ns(self) -> int:
         return round(self.utc_offset_hours * 3600) * NS_PER_S
+
+    @property
+    def zone(self) -> str:
+        """Such as +01:00."""
+        hours, minutes = divmod(round(abs(self.utc_offset_hours) * 60), 60)
+        return f"{'-' if self.utc_offset_hours < 0 else '+'}{hours:02d}:{minutes:02d}"
+
+    def local_time(self, time_ns: int) -> datetime:
+        """The site's standard time, marked as UTC so that nothing moves it again."""
+        return moment(time_ns + self.utc_offset_ns)
+
+    def stamp(self, time_ns: int) -> str:
+        """The same as AmeriFlux writes it: YYYYMMDDHHMM."""
+        return f"{self.local_time(time_ns):%Y%m%d%H%M}"
+
+    def span_text(self, start_ns: int, end_ns: int) -> str:
+        first, last = (f"{self.local_time(each):%Y-%m-%d %H:%M}" for each in (start_ns, end_ns))
+        return f"{first} to {last}, standard time UTC{self.zone}"
 
     @property
     def displacement_m(self) -> float:

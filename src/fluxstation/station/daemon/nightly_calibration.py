@@ -5,10 +5,11 @@ import logging
 
 from fluxstation.station.archive import state
 from fluxstation.station.archive.recorder import Recorder
-from fluxstation.station.calibration.file import Calibration, moment
+from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.in_force import archived
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.jobs import run_job
+from fluxstation.station.dates import moment
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.results import Result

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from fluxstation import __version__
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.site import checked_name
+from fluxstation.station.dates import moment
 from fluxstation.station.results import Result
 
 SCHEMA = 1
@@ -88,13 +88,12 @@ def _check(kind: str, payload: bytes) -> None:
 
 def encode(message: Message) -> bytes:
     result = message.result
-    seconds, fraction = divmod(result.time_ns, NS_PER_S)
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+    fraction = f".{result.time_ns % NS_PER_S:09d}".rstrip("0").rstrip(".")
     body: dict[str, Any] = {
         "schema": SCHEMA,
         "site": message.site,
         "kind": result.kind,
-        "time": f"{moment:%Y-%m-%dT%H:%M:%S}" + f".{fraction:09d}".rstrip("0").rstrip(".") + "Z",
+        "time": f"{moment(result.time_ns):%Y-%m-%dT%H:%M:%S}{fraction}Z",
         "time_ns": result.time_ns,
         "tags": dict(result.tags),
         "fields": dict(result.fields),

@@ -1,7 +1,5 @@
 """The demo of a hen house."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
 from fluxstation.processing.durations import HOUR_NS, NS_PER_S
@@ -23,11 +21,11 @@ class _HenHouse:
 
     def __init__(self, config: Config) -> None:
         self.air = BarnAir(config)
-        self._zone_ns = config.site.utc_offset_ns
+        self._site = config.site
 
     def row(self, result: Result) -> str:
         minutes_s = result.time_ns / NS_PER_S - np.arange(30.0, 3600, 60)
-        text = f"{datetime.fromtimestamp((result.time_ns + self._zone_ns) // NS_PER_S, UTC):%Y-%m-%d %H:%M}"
+        text = f"{self._site.local_time(result.time_ns):%Y-%m-%d %H:%M}"
         for gas, digits in _DIGITS.items():
             true = sum(
                 self.air.emission_g_h(name, gas.lower(), minutes_s).mean() for name in ("house", "tunnel")

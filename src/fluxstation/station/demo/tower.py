@@ -2,7 +2,6 @@
 
 from fluxstation.station.config.station import Config
 from fluxstation.station.demo.show import Show
-from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.results import Result
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
@@ -24,8 +23,7 @@ class _Tower:
 
     def row(self, result: Result) -> str:
         true = self.air.true_fluxes(result.time_ns - self._config.period_ns, result.time_ns)
-        stamp = local_stamp(self._config, result.time_ns)
-        text = f"{stamp[:4]}-{stamp[4:6]}-{stamp[6:8]} {stamp[8:10]}:{stamp[10:]}"
+        text = f"{self._config.site.local_time(result.time_ns):%Y-%m-%d %H:%M}"
         for name, (_, digits) in _COLUMNS.items():
             text += f"{result.fields.get(name, float('nan')):8.{digits}f}{true[name]:7.{digits}f}"
         return (

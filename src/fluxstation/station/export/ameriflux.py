@@ -13,7 +13,6 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import vapour_pressure_deficit_hpa
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.source import FluxTable
-from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.spreadsheet import write_csv
 
 log = logging.getLogger(__name__)
@@ -126,12 +125,12 @@ def write_ameriflux(out: Path, config: Config, table: FluxTable, logged: Mapping
         log.warning("no FC, FCH4, LE or H is left, and AmeriFlux expects at least one")
     if removed:
         print("Removed: " + ", ".join(f"{count} {cause}" for cause, count in removed.items()))
-    first, last = local_stamp(config, table.start_ns), local_stamp(config, table.end_ns)
+    first, last = config.site.stamp(table.start_ns), config.site.stamp(table.end_ns)
     path = out / f"{config.site.id.replace('_', '-')}_{resolution}_{first}_{last}.csv"
     rows = (
         [
-            local_stamp(config, end_ns - table.step_ns),
-            local_stamp(config, end_ns),
+            config.site.stamp(end_ns - table.step_ns),
+            config.site.stamp(end_ns),
             *(float(f"{values[row]:.7g}") + 0.0 for values in columns.values()),
         ]
         for row, end_ns in enumerate(table.ends_ns.tolist())

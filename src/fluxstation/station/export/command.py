@@ -20,8 +20,7 @@ from fluxstation.station.export.source import (
     results_file,
     within,
 )
-from fluxstation.station.export.span import Span, described, zone_text
-from fluxstation.station.flux_csv import local_stamp
+from fluxstation.station.export.span import Span
 from fluxstation.station.results import Result
 from fluxstation.station.store import LOCAL_KINDS, Store
 
@@ -53,7 +52,7 @@ def _write_footprint(path: Path, config: Config, table: FluxTable) -> None:
 
 def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Path) -> str:
     table = read_fluxes(config, source, span, only_past=name == "ameriflux")
-    dates = f"{local_stamp(config, table.start_ns)}_{local_stamp(config, table.end_ns)}"
+    dates = f"{config.site.stamp(table.start_ns)}_{config.site.stamp(table.end_ns)}"
     if name == "ameriflux":
         logged = logged_weather(config, source, table, ameriflux.WEATHER)
         path = ameriflux.write_ameriflux(out, config, table, logged)
@@ -66,9 +65,8 @@ def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Pat
     else:
         _write_footprint(path := out / f"{config.site.id}_footprint_{dates}.geojson", config, table)
     count = len(table.ends_ns)
-    return (
-        f"Wrote {path}: {count} period{'s' * (count != 1)}, {described(config, table.start_ns, table.end_ns)}"
-    )
+    held = config.site.span_text(table.start_ns, table.end_ns)
+    return f"Wrote {path}: {count} period{'s' * (count != 1)}, {held}"
 
 
 def _export_tables(config: Config, source: Path, span: Span, out: Path) -> str:
@@ -86,7 +84,7 @@ def _export_tables(config: Config, source: Path, span: Span, out: Path) -> str:
         written = write_tables(
             out, config, (result for kind in kinds for result in within(store, kind, span))
         )
-    return f"Wrote {', '.join(map(str, written))}, in standard time UTC{zone_text(config)}"
+    return f"Wrote {', '.join(map(str, written))}, in standard time UTC{config.site.zone}"
 
 
 def export(name: str, config: Config, inputs: Sequence[Path], span: Span, out: Path) -> None:

@@ -12,7 +12,6 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import raw_file_name
 from fluxstation.station.export.source import FluxTable
-from fluxstation.station.export.span import local_time
 from fluxstation.station.spreadsheet import MISSING
 from fluxstation.station.variables import GAS_NAMES
 
@@ -58,7 +57,7 @@ def _fluxes(gases: Sequence[str]) -> Iterator[tuple[str, str, str, float]]:
 
 def _file_info(config: Config, table: FluxTable) -> Iterator[Column]:
     site, ends_ns = config.site, table.ends_ns.tolist()
-    ends = [local_time(config, end_ns) for end_ns in ends_ns]
+    ends = [config.site.local_time(end_ns) for end_ns in ends_ns]
     names = [
         raw_file_name(config, end_ns) if count > 0 else "not_enough_data"
         for end_ns, count in zip(ends_ns, table["RECORDS"], strict=True)
@@ -212,7 +211,8 @@ def write_full_output(out: Path, config: Config, table: FluxTable) -> Path:
     titles = [title * (at == 0) for title, columns in grouped.items() for at in range(len(columns))]
     names, units, values = zip(*(column for columns in grouped.values() for column in columns), strict=True)
     path = (
-        out / f"eddypro_{config.site.id}_full_output_{local_time(config, table.end_ns):%Y-%m-%dT%H%M%S}.csv"
+        out
+        / f"eddypro_{config.site.id}_full_output_{config.site.local_time(table.end_ns):%Y-%m-%dT%H%M%S}.csv"
     )
     with appearing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.writelines(",".join(row) + "\n" for row in (titles, names, units))

@@ -10,7 +10,6 @@ from fluxstation import __version__
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
 from fluxstation.station.export.source import FluxTable
-from fluxstation.station.export.span import zone_text
 from fluxstation.station.flux_csv import station_columns
 from fluxstation.station.variables import variable
 
@@ -19,7 +18,7 @@ LAYOUT_VERSION = 1
 
 def write_parquet(path: Path, config: Config, table: FluxTable) -> None:
     """The station's columns are there even if empty, so that the files of different dates can be joined."""
-    stamp = pa.timestamp("ms", tz=zone_text(config))
+    stamp = pa.timestamp("ms", tz=config.site.zone)
     fields = [pa.field(name, stamp) for name in ("TIMESTAMP_START", "TIMESTAMP_END")]
     arrays = [pa.array(ns // 1_000_000, stamp) for ns in (table.ends_ns - table.step_ns, table.ends_ns)]
     for name in dict.fromkeys([*station_columns(config), *table.numbers, *table.texts]):

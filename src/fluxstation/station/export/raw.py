@@ -16,8 +16,7 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import RawColumn, raw_column, raw_file_name
 from fluxstation.station.export.raw_settings import write_settings
-from fluxstation.station.export.span import Span, described, local_time
-from fluxstation.station.flux_csv import local_stamp
+from fluxstation.station.export.span import Span
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.replay.plan import periods_of
@@ -38,7 +37,7 @@ def _stamps(config: Config, period: Period, count: int) -> list[str]:
     length_s = (period.end_ns - period.start_ns) // NS_PER_S
     offsets_us = (2 * np.arange(count) + 1) * (length_s * 500_000) // count
     seconds = [
-        f"{local_time(config, period.start_ns + at * NS_PER_S):%Y%m%d%H%M%S}" for at in range(length_s)
+        f"{config.site.local_time(period.start_ns + at * NS_PER_S):%Y%m%d%H%M%S}" for at in range(length_s)
     ]
     return [f"{seconds[us // 1_000_000]}.{us % 1_000_000:06d}" for us in offsets_us.tolist()]
 
@@ -71,8 +70,8 @@ def _write_weather(out: Path, config: Config, weather: Mapping[int, Mapping[str,
     columns = [raw_column(config, "", quantity, None, []) for quantity in QUANTITIES if quantity in present]
     rows = (
         [
-            local_stamp(config, end_ns - config.period_ns),
-            local_stamp(config, end_ns),
+            config.site.stamp(end_ns - config.period_ns),
+            config.site.stamp(end_ns),
             *(
                 float(f"{from_si(c.quantity, c.unit, np.array(record.get(c.quantity, np.nan))):.12g}")
                 for c in columns
@@ -119,5 +118,5 @@ def write_raw(out: Path, config: Config, inputs: Sequence[Path], span: Span) -> 
     rates_hz = {key: round(median(rates), 6) for key, rates in slower.items()}
     fast = [replace(c, sampled_hz=rates_hz.get((c.instrument, c.quantity))) for c in columns]
     write_settings(out, config, fast, _write_weather(out, config, weather))
-    dates = described(config, min(widths) - config.period_ns, max(widths))
+    dates = config.site.span_text(min(widths) - config.period_ns, max(widths))
     return f"Wrote {len(widths)} raw file{'s' * (len(widths) != 1)} and their station.toml to {out}: {dates}"

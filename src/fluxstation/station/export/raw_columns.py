@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from fluxstation.drivers.units import GASES
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_csv import local_stamp
 from fluxstation.station.quantities import QUANTITIES, Measure
 from fluxstation.station.variables import GAS_NAMES, WEATHER
 
@@ -51,7 +50,7 @@ class RawColumn:
 
 
 def raw_file_name(config: Config, end_ns: int) -> str:
-    return f"{config.site.id}_EC_{local_stamp(config, end_ns)}_L01_F01.csv"
+    return f"{config.site.id}_EC_{config.site.stamp(end_ns)}_L01_F01.csv"
 
 
 def analysers_in_order(config: Config) -> list[str]:

@@ -8,7 +8,6 @@ from fluxstation.station.calibration.file import FILE_NAME
 from fluxstation.station.config.station import Config
 from fluxstation.station.config.writing import Entry, entries, key_text, table_text
 from fluxstation.station.export.raw_columns import RawColumn
-from fluxstation.station.export.span import zone_text
 
 _PHYSICAL = {
     *("model", "height_m", "north_offset_deg", "alignment"),
@@ -70,7 +69,7 @@ def write_settings(out: Path, config: Config, fast: Sequence[RawColumn], slow: S
     }
     slow_lines = {"format": "csv", "match": "weather.csv", "time_column": "TIMESTAMP_END", "row_time": "end"}
     parts = [
-        f"# Describes the raw data in this folder. Times are standard time, UTC{zone_text(config)}.\n"
+        f"# Describes the raw data in this folder. Times are standard time, UTC{config.site.zone}.\n"
         "# To compute the fluxes again:  fluxstation replay --config station.toml --out results .\n",
         table_text("[site]", entries(config.site.model_dump(exclude_none=True))),
         table_text(

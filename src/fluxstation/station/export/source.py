@@ -14,7 +14,7 @@ from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.span import Span, described
+from fluxstation.station.export.span import Span
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from fluxstation.station.variables import SHARE_PREFIX, VARIABLES, variable
@@ -87,7 +87,7 @@ def _grid(config: Config, path: Path, span: Span, ends_ns: Times, only_past: boo
         raise InputError(f"{path}: it holds no flux result")
     inside = np.array([end for end in ends_ns.tolist() if span.holds(end - step_ns, end)], np.int64)
     if not len(inside):
-        held = described(config, int(ends_ns.min()) - step_ns, int(ends_ns.max()))
+        held = config.site.span_text(int(ends_ns.min()) - step_ns, int(ends_ns.max()))
         raise InputError(f"{path}: no period lies within these dates; it holds {held}")
     start_ns = (
         int(inside.min()) - step_ns
@@ -103,7 +103,7 @@ def _grid(config: Config, path: Path, span: Span, ends_ns: Times, only_past: boo
         log.warning("%d results lie in the future and are left out", np.count_nonzero(inside > now_ns))
         end_ns = now_ns
     if end_ns - start_ns > MAX_PERIODS * step_ns:
-        cause = f"{described(config, start_ns, end_ns)} is over {MAX_PERIODS:,} periods"
+        cause = f"{config.site.span_text(start_ns, end_ns)} is over {MAX_PERIODS:,} periods"
         raise InputError(f"{cause}; narrow it with --from and --to")
     return np.arange(start_ns + step_ns, end_ns + 1, step_ns)
 

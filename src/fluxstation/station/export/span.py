@@ -64,21 +64,3 @@ def parse_span(config: Config, since: str | None, until: str | None) -> Span:
     if span.start_ns is not None and span.end_ns is not None and span.start_ns >= span.end_ns:
         raise InputError(f"--from {since} is not before --to {until}")
     return span
-
-
-def local_time(config: Config, time_ns: int) -> datetime:
-    """The site's standard time, marked as UTC so that nothing moves it again."""
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(
-        seconds=(time_ns + config.site.utc_offset_ns) // NS_PER_S
-    )
-
-
-def zone_text(config: Config) -> str:
-    """Such as +01:00."""
-    hours, minutes = divmod(round(abs(config.site.utc_offset_hours) * 60), 60)
-    return f"{'-' if config.site.utc_offset_hours < 0 else '+'}{hours:02d}:{minutes:02d}"
-
-
-def described(config: Config, start_ns: int, end_ns: int) -> str:
-    first, last = (f"{local_time(config, each):%Y-%m-%d %H:%M}" for each in (start_ns, end_ns))
-    return f"{first} to {last}, standard time UTC{zone_text(config)}"

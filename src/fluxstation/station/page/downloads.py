@@ -3,11 +3,11 @@
 import io
 import tempfile
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 
-from fluxstation.processing.durations import DAY_NS, NS_PER_S
+from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
+from fluxstation.station.dates import moment
 from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.page.http import Response
 from fluxstation.station.results import Result
@@ -34,7 +34,7 @@ def download(kind: str, config: Config, store: Store, now_ns: int) -> Response:
             fields.update(each.fields)
         rows = (
             [
-                f"{datetime.fromtimestamp(each.time_ns // NS_PER_S, UTC):%Y-%m-%dT%H:%M:%SZ}",
+                f"{moment(each.time_ns):%Y-%m-%dT%H:%M:%SZ}",
                 *(each.tags.get(name, "") for name in tags),
                 *(
                     each.fields.get(name, "" if isinstance(like, str) else None)

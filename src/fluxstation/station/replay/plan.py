@@ -15,9 +15,10 @@ from pathlib import Path
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.durations import HOUR_NS
 from fluxstation.station.archive import files
-from fluxstation.station.calibration.file import Calibration, moment
+from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.in_force import holding_at, named
 from fluxstation.station.config.station import Config
+from fluxstation.station.dates import moment
 from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
 from fluxstation.station.fluxes import flux_and_summary, flux_result, with_storage
 from fluxstation.station.period import Period

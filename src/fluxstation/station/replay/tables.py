@@ -3,7 +3,6 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -15,11 +14,6 @@ from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.store import LOCAL_KINDS, Store
 
 _BATCH = 2000
-
-
-def _local_time(config: Config, time_ns: int) -> str:
-    since_epoch = timedelta(microseconds=(time_ns + config.site.utc_offset_ns) // 1000)
-    return f"{datetime(1970, 1, 1, tzinfo=UTC) + since_epoch:%Y-%m-%d %H:%M:%S.%f}"[:-3]
 
 
 def write_tables(folder: Path, config: Config, results: Iterable[Result]) -> list[Path]:
@@ -47,7 +41,7 @@ def write_tables(folder: Path, config: Config, results: Iterable[Result]) -> lis
             tag_names, field_names = sorted(tags[kind]), sorted(fields[kind])
             rows = (
                 [
-                    _local_time(config, result.time_ns),
+                    f"{config.site.local_time(result.time_ns):%Y-%m-%d %H:%M:%S.%f}"[:-3],
                     *(result.tags.get(name, "") for name in tag_names),
                     *(result.fields.get(name) for name in field_names),
                 ]

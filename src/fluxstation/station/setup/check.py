@@ -4,18 +4,17 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
-from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.errors import DataError
 from fluxstation.station.clock import EARLIEST_NS, Clock, SystemClock
 from fluxstation.station.config.station import Config, load_config
 from fluxstation.station.config.storage import LEAST_FREE_BYTES
 from fluxstation.station.config.writing import GUESS
 from fluxstation.station.daemon.lock import sole_use_of
+from fluxstation.station.dates import moment
 from fluxstation.station.setup.check_ports import port_findings
 from fluxstation.station.setup.finding import Finding
 from fluxstation.station.store import Store
@@ -104,7 +103,7 @@ def secret_findings(config: Config) -> Iterator[Finding]:
 
 def clock_finding(config: Config, clock: Clock) -> Finding:
     now_ns = clock.monotonic_ns() + clock.offset_ns()
-    shown = f"{datetime.fromtimestamp(now_ns // NS_PER_S, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    shown = f"{moment(now_ns):%Y-%m-%d %H:%M:%S} UTC"
     remedy = "run chrony, with a network or a GPS receiver; `chronyc tracking` shows its state"
     if clock.synchronised():
         return Finding("ok", "clock", f"{shown}, synchronised")
