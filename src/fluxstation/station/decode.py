@@ -27,8 +27,8 @@ from fluxstation.station.config.files import Files
 from fluxstation.station.config.loading import suggestion
 from fluxstation.station.config.station import Config, load_config
 from fluxstation.station.files.sources import reading_for
+from fluxstation.station.output.spreadsheet import write_rows
 from fluxstation.station.quantities import to_si
-from fluxstation.station.spreadsheet import write_rows
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import pytest
 from fluxstation.station.budget import outputs
 from fluxstation.station.budget.nightly import year_to_date
 from fluxstation.station.config.station import load_config
-from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store
 from tests.processing.budget.meadow import meadow

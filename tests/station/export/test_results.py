@@ -14,7 +14,7 @@ from fluxstation.station.config.station import load_config
 from fluxstation.station.export.ameriflux import RANGES
 from fluxstation.station.export.command import export, renamed
 from fluxstation.station.export.span import Span, parse_span
-from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.replay.command import replay_to_folder
 from fluxstation.station.results import Result
 from fluxstation.station.store import Store

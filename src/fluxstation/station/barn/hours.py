@@ -18,8 +18,8 @@ from fluxstation.station.barn.record import GASES, Record, barn_of
 from fluxstation.station.barn.ventilation import flows_of
 from fluxstation.station.config.barn import TOTAL, Barn
 from fluxstation.station.config.station import Config
+from fluxstation.station.output.spreadsheet import rounded
 from fluxstation.station.results import Result, Value
-from fluxstation.station.spreadsheet import rounded
 
 Columns = dict[str, Floats]
 

@@ -11,9 +11,9 @@ from fluxstation.station.barn.record import GAS_FIELDS, GASES, Record, barn_of
 from fluxstation.station.barn.study import Study, comparisons, nitrogen_check, samplings, warmings
 from fluxstation.station.barn.totals import day_of, start_of
 from fluxstation.station.config.station import Config
+from fluxstation.station.output.spreadsheet import write_csv
+from fluxstation.station.output.summary import write_summary
 from fluxstation.station.results import Result
-from fluxstation.station.spreadsheet import write_csv
-from fluxstation.station.summary import write_summary
 
 SCHEMA = 1
 

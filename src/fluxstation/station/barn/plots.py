@@ -10,7 +10,7 @@ from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.processing.durations import DAY_NS, HOUR_NS
 from fluxstation.station.barn.study import Comparison, NitrogenCheck, Sampling, Study, Warming
 from fluxstation.station.barn.totals import column, of_compartment
-from fluxstation.station.report import new_figure
+from fluxstation.station.output.report import new_figure
 from fluxstation.station.results import Result
 
 if TYPE_CHECKING:

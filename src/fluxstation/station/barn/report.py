@@ -16,7 +16,15 @@ from fluxstation.station.barn.study import (
     warmings,
 )
 from fluxstation.station.barn.totals import day_of
-from fluxstation.station.report import Block, figure, heading, number_text, paragraph, table, write_report
+from fluxstation.station.output.report import (
+    Block,
+    figure,
+    heading,
+    number_text,
+    paragraph,
+    table,
+    write_report,
+)
 
 
 def _totals(study: Study) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from fluxstation.station.barn.record import Record, barn_of
 from fluxstation.station.barn.report import write_barn_report
 from fluxstation.station.barn.study import study_of
 from fluxstation.station.config.station import Config, load_config
-from fluxstation.station.report import number_text
+from fluxstation.station.output.report import number_text
 
 
 def hours_of(config: Config, record: Record) -> Hours:

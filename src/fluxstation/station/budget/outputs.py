@@ -11,9 +11,9 @@ from fluxstation.station.budget.report import report_blocks
 from fluxstation.station.budget.study import FluxStudy, Study
 from fluxstation.station.budget.summary import SCHEMA, summarise
 from fluxstation.station.budget.treatments import Responses
-from fluxstation.station.report import write_report
-from fluxstation.station.spreadsheet import write_csv
-from fluxstation.station.summary import Json, write_summary
+from fluxstation.station.output.report import write_report
+from fluxstation.station.output.spreadsheet import write_csv
+from fluxstation.station.output.summary import Json, write_summary
 
 
 def write_outputs(folder: Path, title: str, study: Study) -> Json:

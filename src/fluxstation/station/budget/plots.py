@@ -16,7 +16,7 @@ from fluxstation.station.budget.balances import Balance
 from fluxstation.station.budget.screening import Reason
 from fluxstation.station.budget.sums import Sum
 from fluxstation.station.budget.treatments import Responses
-from fluxstation.station.report import new_figure
+from fluxstation.station.output.report import new_figure
 
 _GREEN, _BROWN, _GREY = "#2a7f62", "#b5651d", "#c9cecb"
 _PANELS = (

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from fluxstation.station.budget import plots, tables
 from fluxstation.station.budget.screening import FLUXES
 from fluxstation.station.budget.study import FluxStudy, Study
-from fluxstation.station.report import Block, figure, heading, paragraph, table
-from fluxstation.station.summary import Json
+from fluxstation.station.output.report import Block, figure, heading, paragraph, table
+from fluxstation.station.output.summary import Json
 
 
 def report_blocks(study: Study, summary: Json) -> Iterator[Block]:

@@ -10,7 +10,7 @@ from fluxstation.station.budget.screening import FLUXES, Reason
 from fluxstation.station.budget.study import FluxStudy, Study
 from fluxstation.station.budget.sums import WHOLE_YEAR, year_share
 from fluxstation.station.budget.treatments import comparisons
-from fluxstation.station.summary import Json
+from fluxstation.station.output.summary import Json
 
 SCHEMA = 1
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fluxstation.station.report import number_text
-from fluxstation.station.summary import Json
+from fluxstation.station.output.report import number_text
+from fluxstation.station.output.summary import Json
 
 _BALANCES = {
     "CO2": "CO2 exchange of the field",

@@ -21,7 +21,7 @@ from fluxstation.processing.calibration.summary import Summary, centres_hz, log_
 from fluxstation.processing.eddy.rotation import rotation_for, wind_direction
 from fluxstation.processing.eddy.samples import TEMPERATURE
 from fluxstation.processing.eddy.setup import Setup
-from fluxstation.station.report import new_figure
+from fluxstation.station.output.report import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

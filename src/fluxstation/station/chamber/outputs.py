@@ -12,9 +12,9 @@ from fluxstation.station.chamber.study import Study
 from fluxstation.station.chamber.totals import MODEL_UNITS, Total
 from fluxstation.station.chamber.units import UNITS, stamp
 from fluxstation.station.dates import date_of
-from fluxstation.station.report import number_text
-from fluxstation.station.spreadsheet import rounded, write_csv
-from fluxstation.station.summary import write_summary
+from fluxstation.station.output.report import number_text
+from fluxstation.station.output.spreadsheet import rounded, write_csv
+from fluxstation.station.output.summary import write_summary
 
 SCHEMA = 1
 MOST_PRINTED = 30

@@ -16,7 +16,7 @@ from fluxstation.station.chamber.study import Study
 from fluxstation.station.chamber.totals import MODEL_UNITS, Total
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.dates import date_of
-from fluxstation.station.report import (
+from fluxstation.station.output.report import (
     Block,
     figure,
     heading,

@@ -13,7 +13,7 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import vapour_pressure_deficit_hpa
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.source import FluxTable
-from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.output.spreadsheet import rounded, write_csv
 
 log = logging.getLogger(__name__)
 
@@ -131,7 +131,7 @@ def write_ameriflux(out: Path, config: Config, table: FluxTable, logged: Mapping
         [
             config.site.stamp(end_ns - table.step_ns),
             config.site.stamp(end_ns),
-            *(float(f"{values[row]:.7g}") + 0.0 for values in columns.values()),
+            *(rounded(values[row]) for values in columns.values()),
         ]
         for row, end_ns in enumerate(table.ends_ns.tolist())
     )

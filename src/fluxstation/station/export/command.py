@@ -11,7 +11,6 @@ from fluxstation.station.config.site import checked_name
 from fluxstation.station.config.station import Config
 from fluxstation.station.export import ameriflux
 from fluxstation.station.export.full_output import write_full_output
-from fluxstation.station.export.output import appearing
 from fluxstation.station.export.source import (
     FluxTable,
     is_store,
@@ -46,8 +45,7 @@ def _write_footprint(path: Path, config: Config, table: FluxTable) -> None:
         Result("flux", int(table.ends_ns[row]), {name: float(each[row]) for name, each in columns.items()})
         for row in rows
     )
-    with appearing(path) as partial:
-        write_climatology(partial, config, results)
+    write_climatology(path, config, results)
 
 
 def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Path) -> str:
@@ -70,7 +68,7 @@ def _export_fluxes(name: str, config: Config, source: Path, span: Span, out: Pat
 
 
 def _export_tables(config: Config, source: Path, span: Span, out: Path) -> str:
-    from fluxstation.station.replay.tables import write_tables
+    from fluxstation.station.output.result_tables import write_tables
 
     if not is_store(source):
         raise InputError(f"{source}: `export csv` reads a store; a replay has written its tables already")

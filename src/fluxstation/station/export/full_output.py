@@ -9,10 +9,10 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import potential_radiation_w_m2
 from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import raw_file_name
 from fluxstation.station.export.source import FluxTable
-from fluxstation.station.spreadsheet import MISSING
+from fluxstation.station.output.spreadsheet import MISSING
+from fluxstation.station.output.whole import whole_file
 from fluxstation.station.variables import GAS_NAMES
 
 Column = tuple[str, str, Floats | Sequence[str]]
@@ -214,7 +214,7 @@ def write_full_output(out: Path, config: Config, table: FluxTable) -> Path:
         out
         / f"eddypro_{config.site.id}_full_output_{config.site.local_time(table.end_ns):%Y-%m-%dT%H%M%S}.csv"
     )
-    with appearing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+    with whole_file(path) as file:
         file.writelines(",".join(row) + "\n" for row in (titles, names, units))
         file.writelines(",".join(map(_cell, row)) + "\n" for row in zip(*values, strict=True))
     return path

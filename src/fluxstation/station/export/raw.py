@@ -13,14 +13,14 @@ from fluxstation.drivers.units import GASES
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.output import appearing
 from fluxstation.station.export.raw_columns import RawColumn, raw_column, raw_file_name
 from fluxstation.station.export.raw_settings import write_settings
 from fluxstation.station.export.span import Span
+from fluxstation.station.output.spreadsheet import MISSING, write_csv
+from fluxstation.station.output.whole import whole_file
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.replay.plan import periods_of
-from fluxstation.station.spreadsheet import MISSING, write_csv
 
 
 def _exported_series(config: Config, period: Period) -> dict[tuple[str, str], Series]:
@@ -52,7 +52,7 @@ def _write_period(
     values[~np.isfinite(values)] = float(MISSING)
     # Ten digits keep whatever an instrument sent, and a 32-bit diagnostic word whole.
     line = "%s" + ",%.10g" * len(columns) + "\n"
-    with appearing(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
+    with whole_file(path) as file:
         file.write(",".join(["TIMESTAMP", *(column.name for column in columns)]) + "\n")
         file.writelines(line % (stamp, *row) for stamp, row in zip(stamps, values.tolist(), strict=True))
 
@@ -60,7 +60,7 @@ def _write_period(
 def _widen(path: Path, added: Sequence[RawColumn]) -> None:
     """Other programs need the same columns in every file, also in those from before an instrument started."""
     header, *rows = path.read_text(encoding="ascii").splitlines()
-    with appearing(path) as partial, partial.open("w", encoding="ascii", newline="") as file:
+    with whole_file(path) as file:
         file.write(",".join([header, *(column.name for column in added)]) + "\n")
         file.writelines(row + f",{MISSING}" * len(added) + "\n" for row in rows)
 

@@ -12,6 +12,7 @@ from fluxstation.processing.footprint import ground
 from fluxstation.processing.footprint.projection import Projection
 from fluxstation.station.config.station import Config
 from fluxstation.station.footprint.shares import NEEDED, effective_height_m, footprint_of
+from fluxstation.station.output.whole import whole_file
 from fluxstation.station.results import Result
 
 PERCENTAGES = (90, 80, 70, 50, 30)
@@ -49,7 +50,8 @@ def climatology(config: Config, results: Iterable[Result], *, local: bool = Fals
 
 
 def write_climatology(path: Path, config: Config, results: Iterable[Result]) -> None:
-    path.write_text(json.dumps(climatology(config, results)) + "\n", encoding="utf-8")
+    with whole_file(path) as file:
+        print(json.dumps(climatology(config, results)), file=file)
 
 
 def _feature(kind: str, coordinates: Any, properties: dict[str, object]) -> dict[str, Any]:

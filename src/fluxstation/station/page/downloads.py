@@ -8,10 +8,10 @@ from pathlib import Path
 from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
 from fluxstation.station.dates import moment
-from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.output.flux_csv import write_fluxes
+from fluxstation.station.output.spreadsheet import write_rows
 from fluxstation.station.page.http import Response
 from fluxstation.station.results import Result
-from fluxstation.station.spreadsheet import write_rows
 from fluxstation.station.store import Store
 
 DAYS = {"flux": 31, "barn": 7, "chamber": 31, "met": 7, "alert": 366}

@@ -18,8 +18,8 @@ from rich.progress import Progress
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.calibration.file import load_calibration
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.footprint.collars import read_collars, with_stocking
+from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.replay.plan import Plan, make_plan, results_of
 from fluxstation.station.results import Result, Value
 
@@ -68,7 +68,7 @@ def _write(plan: Plan, out: Path, results: Iterable[Result]) -> list[Path]:
     if not plan.from_archive:
         write_fluxes(out / "fluxes.csv", plan.config, (each for each in results if each.kind == "flux"))
         return [out / "fluxes.csv"]
-    from fluxstation.station.replay.tables import write_tables
+    from fluxstation.station.output.result_tables import write_tables
 
     return write_tables(out, plan.config, results)
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fluxstation.station.config.station import Config
+from fluxstation.station.output.spreadsheet import write_csv
 from fluxstation.station.results import Result
-from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
 
 

@@ -1,4 +1,4 @@
-"""An archive's results as CSV files: fluxes.csv, and one for each other kind."""
+"""Results as CSV files: fluxes.csv, and one for each other kind."""
 
 import tempfile
 from collections import defaultdict
@@ -8,9 +8,9 @@ from pathlib import Path
 
 from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_csv import write_fluxes
+from fluxstation.station.output.flux_csv import write_fluxes
+from fluxstation.station.output.spreadsheet import write_csv
 from fluxstation.station.results import Result
-from fluxstation.station.spreadsheet import write_csv
 from fluxstation.station.store import LOCAL_KINDS, Store
 
 _BATCH = 2000

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NewType
 
 from fluxstation import __version__
-from fluxstation.station.spreadsheet import whole_file
+from fluxstation.station.output.whole import whole_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

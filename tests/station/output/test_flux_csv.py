@@ -1,7 +1,7 @@
 import csv
 
-from fluxstation.station.flux_csv import write_fluxes
 from fluxstation.station.fluxes import failed_result, flux_result
+from fluxstation.station.output.flux_csv import write_fluxes
 from tests.station.flux_station import START_NS, period, station
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fluxstation import __version__
-from fluxstation.station.spreadsheet import rounded, whole_file
+from fluxstation.station.output.spreadsheet import rounded
+from fluxstation.station.output.whole import whole_file
 
 Json = dict[str, Any]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fluxstation.station.spreadsheet import write_csv
+from fluxstation.station.output.spreadsheet import write_csv
 
 
 def test_numbers_missing_values_and_texts(tmp_path):
