@@ -19,7 +19,7 @@ from fluxstation.station.delivery.database import Database
 from fluxstation.station.delivery.line_protocol import point_of
 from fluxstation.station.delivery.messages import Message
 from fluxstation.station.delivery.publisher import Publisher
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import run_on_selector_loop
 from tests.services import InfluxDB, Mosquitto
 from tests.system.delivery_rig import bridge_process, flux, station_config

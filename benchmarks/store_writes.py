@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchmarks import common
 from benchmarks.uplink import traffic
-from fluxstation.station.store import Row, Store
+from fluxstation.station.store.core import Row, Store
 
 
 def bytes_written() -> int:

@@ -10,7 +10,7 @@ from fluxstation.station.config.station import Config, load_config
 from fluxstation.station.period import Period
 from fluxstation.station.replay.plan import make_plan, periods_of, results_of
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 __all__ = [
     "Config",

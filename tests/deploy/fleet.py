@@ -21,7 +21,7 @@ from fluxstation.station.examples import example_text
 from fluxstation.station.results import Result
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import cancel
 from tests.station.budget.grazed import grazed_year
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config

@@ -17,7 +17,7 @@ from fluxstation.station.delivery.broker import free_port
 from fluxstation.station.delivery.connection import Client, Condition, credentials, keep_connected
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import in_background, run_on_selector_loop
 from tests.services import wait_until
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import run_on_selector_loop
 from tests.services import InfluxDB, Mosquitto
 from tests.system.delivery_rig import bridge_process

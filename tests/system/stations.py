@@ -16,7 +16,7 @@ from fluxstation.station.replay.plan import make_plan, results_of
 from fluxstation.station.simulation.rig import play_in_step, plugged_in
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from fluxstation.station.simulation.virtual_clock import VirtualClock
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND

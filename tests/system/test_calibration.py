@@ -9,7 +9,7 @@ from fluxstation.station.calibration.file import hardware_digest
 from fluxstation.station.calibration.in_force import changes_at_start
 from fluxstation.station.fluxes import flux_and_summary
 from fluxstation.station.replay.archive import piece_results, pieces
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.station.calibration.test_commands import RELEASED
 from tests.station.calibration.trials import disguised, synthetic
 from tests.station.footprint.land import collection, square

@@ -16,7 +16,7 @@ from fluxstation.station.delivery import bridge as bridge_module
 from fluxstation.station.delivery import publisher as publisher_module
 from fluxstation.station.delivery.publisher import WINDOW
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.services import InfluxDB, Mosquitto, wait_until
 from tests.system.delivery_rig import (
     START_NS,

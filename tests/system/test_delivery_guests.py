@@ -9,7 +9,7 @@ from fluxstation.station.delivery.broker import embedded_broker
 from fluxstation.station.delivery.listen import listen
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.delivery.republish import DeliveryError, publishing
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import in_background, run_on_selector_loop, until_one_ends
 from tests.services import Mosquitto, wait_until
 from tests.system.delivery_rig import (

@@ -14,8 +14,8 @@ from fluxstation.station.archive.blocks import Position, scan
 from fluxstation.station.daemon import bookkeeper, core
 from fluxstation.station.delivery import outbox
 from fluxstation.station.simulation.rig import play_in_step
-from fluxstation.station.store import Store
-from fluxstation.station.store_file import StoreError, StoreFile
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.file import StoreError, StoreFile
 from tests.services import wait_until
 from tests.system.delivery_rig import subscriber
 from tests.system.stations import (

@@ -13,7 +13,7 @@ from fluxstation.station.examples import example_text
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.services import wait_until
 from tests.system.stations import MINUTE, NOON, replayed, simulated, station_config
 

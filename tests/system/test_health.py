@@ -14,7 +14,7 @@ from fluxstation.station.health import monitor
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.virtual_clock import VirtualClock
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import cancel
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
 

@@ -18,7 +18,7 @@ from fluxstation.station.page import service
 from fluxstation.station.results import Result
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.system.browser import chromium
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
 

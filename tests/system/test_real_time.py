@@ -16,7 +16,7 @@ import pytest
 from fluxstation.station.archive import files
 from fluxstation.station.archive.blocks import Kind, scan
 from fluxstation.station.daemon.bookkeeper import NOTE
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.services import wait_until
 from tests.system.delivery_rig import subscriber
 from tests.system.stations import LOGGER, SECOND, TOWER, station_config

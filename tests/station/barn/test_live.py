@@ -17,7 +17,7 @@ from fluxstation.station.barn.run import hours_of
 from fluxstation.station.daemon.nightly_barn import publish_barn_totals
 from fluxstation.station.pipeline.readings import thinned
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.station.barn.house import AIR, SETTINGS, nh3_g_h
 from tests.system.stations import MINUTE, SECOND, station_config
 

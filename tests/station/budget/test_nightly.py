@@ -6,7 +6,7 @@ from fluxstation.station.budget.nightly import year_to_date
 from fluxstation.station.config.station import load_config
 from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.processing.budget.meadow import meadow
 
 STATION = """

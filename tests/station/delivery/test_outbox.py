@@ -5,7 +5,7 @@ import pytest
 from fluxstation.station.delivery import outbox as outbox_module
 from fluxstation.station.delivery.outbox import MAX_FRESH, Outbox
 from fluxstation.station.results import Result
-from fluxstation.station.store import Row, Store, StoreError
+from fluxstation.station.store.core import Row, Store, StoreError
 from tests.services import wait_until
 from tests.system.delivery_rig import flux, station, wait_drained
 

@@ -9,13 +9,13 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.station import load_config
 from fluxstation.station.examples import example_text
 from fluxstation.station.export import raw
-from fluxstation.station.export.span import Span
 from fluxstation.station.fluxes import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.replay.command import replay_to_folder
 from fluxstation.station.replay.plan import make_plan, periods_of, results_of
 from fluxstation.station.simulation.bench import Condition
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import Span
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, simulated, station_config
 
 PASTURE = (

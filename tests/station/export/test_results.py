@@ -13,11 +13,12 @@ from fluxstation.station.budget.inputs import read_files
 from fluxstation.station.config.station import load_config
 from fluxstation.station.export.ameriflux import RANGES
 from fluxstation.station.export.command import export, renamed
-from fluxstation.station.export.span import Span, parse_span
+from fluxstation.station.export.span import parse_span
 from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.replay.command import replay_to_folder
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import Span
 from tests.system.stations import MINUTE, TOWER, station_config
 
 NEW_YEAR = 1_735_686_000 * 10**9  # 2025-01-01 00:00 at UTC+1

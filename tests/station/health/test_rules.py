@@ -21,7 +21,7 @@ from fluxstation.station.health.snapshot import History, InstrumentState, Snapsh
 from fluxstation.station.health.watch import Watch
 from fluxstation.station.results import Result
 from fluxstation.station.running_flux import RunningFlux
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from tests.station.flux_station import chunk
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER
 

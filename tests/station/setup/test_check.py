@@ -11,7 +11,7 @@ from fluxstation.station.delivery.bridge import run_bridge
 from fluxstation.station.results import Result
 from fluxstation.station.setup import check, check_ports
 from fluxstation.station.setup.check_broker import broker_findings
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import in_background, run_on_selector_loop
 from tests.drivers.examples import link_for
 from tests.drivers.test_probe import heard_from

@@ -1,6 +1,6 @@
 """Telling the kinds of input apart, and reading a station's own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from fluxstation.drivers.errors import InputError
@@ -11,18 +11,11 @@ from fluxstation.station.barn.record import Record, barn_of, record_of
 from fluxstation.station.config.barn_files import BarnFiles
 from fluxstation.station.config.station import Config
 from fluxstation.station.files.listing import listed, matches
-from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import day_by_day
 
 MAX_YEARS = 10
 LONGEST_NS = MAX_YEARS * 366 * DAY_NS
-_READ_AT_ONCE_NS = 3 * DAY_NS
-
-
-def stored(store: Store, kind: str, start_ns: int, end_ns: int) -> Iterator[Result]:
-    """A few days at a time, since a year of raw readings would fill a small computer's memory."""
-    for since_ns in range(start_ns, end_ns, _READ_AT_ONCE_NS):
-        yield from store.between(kind, since_ns, min(since_ns + _READ_AT_ONCE_NS, end_ns))
 
 
 def _from_store(config: Config, path: Path) -> Record:
@@ -30,7 +23,9 @@ def _from_store(config: Config, path: Path) -> Record:
         if (latest := store.latest("barn")) is None:
             raise InputError(f"{path}: this store holds nothing from a barn")
         span = latest.time_ns - LONGEST_NS, latest.time_ns + DAY_NS
-        return record_of(barn_of(config), (r for kind in ("barn", "met") for r in stored(store, kind, *span)))
+        return record_of(
+            barn_of(config), (r for kind in ("barn", "met") for r in day_by_day(store, kind, *span))
+        )
 
 
 def _from_archive(config: Config, paths: Sequence[Path]) -> Record:

@@ -3,14 +3,14 @@
 from datetime import timedelta
 from itertools import groupby
 
-from fluxstation.station.barn.inputs import stored
 from fluxstation.station.barn.outputs import write_tables
 from fluxstation.station.barn.report import write_barn_report
 from fluxstation.station.barn.study import study_of
 from fluxstation.station.barn.totals import day_of, start_of
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import day_by_day
 
 _LATE = timedelta(days=7)
 """Hours may come late, so the old year is gone over again in the first nights of the new."""
@@ -29,7 +29,7 @@ def totals_to_date(config: Config, now_ns: int) -> list[Result]:
     today = day_of(config, now_ns)
     span = start_of(config, (today - _LATE).replace(month=1, day=1)), start_of(config, today)
     with Store(config.storage.store_path, read_only=True) as store:
-        ours = [each for each in stored(store, "barn", *span) if "compartment" in each.tags]
+        ours = [each for each in day_by_day(store, "barn", *span) if "compartment" in each.tags]
     sent = {
         (each.time_ns, *sorted(each.tags.items())): _numbers(each)
         for each in ours

@@ -21,11 +21,11 @@ from fluxstation.station.budget.rows import (
     usual_step_s,
 )
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.source import FluxTable, logged_weather, within
-from fluxstation.station.export.span import Span
 from fluxstation.station.files.listing import listed, matches
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.flux_table import FluxTable, logged_weather
+from fluxstation.station.store.spans import Span, within
 
 MAX_PERIODS = 1_000_000
 """57 years of half hours."""

@@ -16,7 +16,7 @@ from fluxstation.station.budget.sums import Sum, days_of
 from fluxstation.station.config.loading import load
 from fluxstation.station.config.station import Config
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 _DAY = np.timedelta64(1, "D")
 

@@ -14,7 +14,7 @@ from fluxstation.station.footprint.shares import NEEDED
 from fluxstation.station.replay.command import Tally, watched
 from fluxstation.station.replay.plan import make_plan, results_of
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 
 def calibrate_to_folder(config: Config, inputs: Sequence[Path], out: Path, jobs: int = 1) -> None:

@@ -15,7 +15,7 @@ from fluxstation.station.calibration.outputs import write_outputs
 from fluxstation.station.config.station import Config
 from fluxstation.station.footprint.shares import NEEDED
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 
 def learn_tonight(

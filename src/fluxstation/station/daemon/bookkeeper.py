@@ -24,7 +24,7 @@ from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import ROWS_PER_COMMIT, Publisher
 from fluxstation.station.replay.archive import FILES_A_PIECE, Piece, piece_results
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store, StoreError
+from fluxstation.station.store.core import Store, StoreError
 
 log = logging.getLogger(__name__)
 

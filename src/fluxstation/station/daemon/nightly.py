@@ -10,7 +10,7 @@ from fluxstation.processing.durations import DAY_NS, NS_PER_S
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.jobs import JobError
 from fluxstation.station.daemon.worker import Worker
-from fluxstation.station.store import Store, StoreError
+from fluxstation.station.store.core import Store, StoreError
 
 log = logging.getLogger(__name__)
 

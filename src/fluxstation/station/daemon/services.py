@@ -18,7 +18,7 @@ from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.health.monitor import Monitor
 from fluxstation.station.page.service import PageService
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import until_one_ends
 
 WATCHDOG_S = 1.0

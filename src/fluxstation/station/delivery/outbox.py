@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.delivery.connection import Condition
-from fluxstation.station.store import LOCAL_KINDS, Row, Store, StoreError
+from fluxstation.station.store.core import LOCAL_KINDS, Row, Store, StoreError
 
 log = logging.getLogger(__name__)
 

@@ -26,7 +26,7 @@ from fluxstation.station.delivery.connection import (
 from fluxstation.station.delivery.messages import Message, MessageError
 from fluxstation.station.delivery.outbox import GRACE_S, Outbox
 from fluxstation.station.results import Result
-from fluxstation.station.store import LOCAL_KINDS, Row, Store
+from fluxstation.station.store.core import LOCAL_KINDS, Row, Store
 from fluxstation.station.tasks import wait_for_event
 
 log = logging.getLogger(__name__)

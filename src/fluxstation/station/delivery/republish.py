@@ -11,7 +11,7 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.delivery.connection import credentials
 from fluxstation.station.delivery.publisher import DeliveryState, Publisher
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import in_background
 
 

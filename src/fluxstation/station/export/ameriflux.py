@@ -12,8 +12,8 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.budget.weather import vapour_pressure_deficit_hpa
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.source import FluxTable
 from fluxstation.station.output.spreadsheet import rounded, write_csv
+from fluxstation.station.store.flux_table import FluxTable
 
 log = logging.getLogger(__name__)
 

@@ -11,17 +11,15 @@ from fluxstation.station.config.site import checked_name
 from fluxstation.station.config.station import Config
 from fluxstation.station.export import ameriflux
 from fluxstation.station.export.full_output import write_full_output
-from fluxstation.station.export.source import (
+from fluxstation.station.results import Result
+from fluxstation.station.store.core import LOCAL_KINDS, Store
+from fluxstation.station.store.flux_table import (
     FluxTable,
     is_store,
     logged_weather,
     read_fluxes,
-    results_file,
-    within,
 )
-from fluxstation.station.export.span import Span
-from fluxstation.station.results import Result
-from fluxstation.station.store import LOCAL_KINDS, Store
+from fluxstation.station.store.spans import Span, within
 
 FORMATS = ("ameriflux", "eddypro", "parquet", "footprint", "csv", "raw")
 
@@ -31,6 +29,22 @@ def renamed(config: Config, site_id: str) -> Config:
         return config.changed(site=config.site.model_copy(update={"id": checked_name(site_id)}))
     except ValueError as error:
         raise InputError(f"--site-id: {error}") from None
+
+
+def _results_file(config: Config, given: Path | None) -> Path:
+    if given is None:
+        if not config.storage.store_path.exists():
+            raise InputError(
+                f"{config.storage.store_path}: the station has stored nothing yet; to export a replay's "
+                "results, give its folder as INPUT"
+            )
+        return config.storage.store_path
+    inside = [each for name in ("fluxes.csv", "store.sqlite") if (each := given / name).is_file()]
+    if given.is_dir() and not inside:
+        raise InputError(
+            f"{given}: it holds no fluxes.csv and no store.sqlite; `fluxstation replay` makes one"
+        )
+    return inside[0] if inside else given
 
 
 def _write_footprint(path: Path, config: Config, table: FluxTable) -> None:
@@ -98,7 +112,7 @@ def export(name: str, config: Config, inputs: Sequence[Path], span: Span, out: P
         raise InputError(
             f"`export {name}` takes one INPUT; `replay --store` gathers several runs in one store"
         )
-    source = results_file(config, inputs[0] if inputs else None)
+    source = _results_file(config, inputs[0] if inputs else None)
     print(
         _export_tables(config, source, span, out)
         if name == "csv"

@@ -15,12 +15,12 @@ from fluxstation.processing.eddy.constants import SOUND_SPEED_SQUARED_PER_K
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.raw_columns import RawColumn, raw_column, raw_file_name
 from fluxstation.station.export.raw_settings import write_settings
-from fluxstation.station.export.span import Span
 from fluxstation.station.output.spreadsheet import MISSING, write_csv
 from fluxstation.station.output.whole import whole_file
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.replay.plan import periods_of
+from fluxstation.station.store.spans import Span
 
 
 def _exported_series(config: Config, period: Period) -> dict[tuple[str, str], Series]:

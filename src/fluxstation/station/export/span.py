@@ -1,33 +1,14 @@
 """The dates that `--from` and `--to` give, on the site's standard time."""
 
 import re
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
+from fluxstation.station.store.spans import Span
 
 _DATE = re.compile(r"((?:19|20|21)\d\d)(?:-?(\d\d)(?:-?(\d\d)(?:[T ]?(\d\d):?(\d\d)(?::00)?)?)?)?", re.A)
-
-
-@dataclass(frozen=True, slots=True)
-class Span:
-    """UTC. It takes the periods that lie wholly within it; None leaves an end open."""
-
-    start_ns: int | None = None
-    end_ns: int | None = None
-
-    def holds(self, start_ns: int, end_ns: int) -> bool:
-        return (self.start_ns is None or start_ns >= self.start_ns) and (
-            self.end_ns is None or end_ns <= self.end_ns
-        )
-
-    def cut(self, start_ns: int, end_ns: int) -> tuple[int, int]:
-        return (
-            start_ns if self.start_ns is None else max(start_ns, self.start_ns),
-            end_ns if self.end_ns is None else min(end_ns, self.end_ns),
-        )
 
 
 def _ends(option: str, text: str) -> tuple[datetime, datetime]:

@@ -10,7 +10,7 @@ from fluxstation.station.health.lag import past_lags
 from fluxstation.station.health.snapshot import History, Space
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.variables import GAS_NAMES
 
 FLUX_MEMORY_NS = 30 * DAY_NS

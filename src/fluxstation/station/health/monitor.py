@@ -19,7 +19,7 @@ from fluxstation.station.health.snapshot import History, Snapshot, Space
 from fluxstation.station.health.watch import Watch
 from fluxstation.station.health.webhook import Webhook
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store import Store, StoreError
+from fluxstation.station.store.core import Store, StoreError
 from fluxstation.station.tasks import until_one_ends
 
 log = logging.getLogger(__name__)

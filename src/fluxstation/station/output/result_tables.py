@@ -11,7 +11,7 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.output.spreadsheet import write_csv
 from fluxstation.station.results import Result
-from fluxstation.station.store import LOCAL_KINDS, Store
+from fluxstation.station.store.core import LOCAL_KINDS, Store
 
 _BATCH = 2000
 

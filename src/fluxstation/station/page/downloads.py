@@ -12,7 +12,8 @@ from fluxstation.station.output.flux_csv import write_fluxes
 from fluxstation.station.output.spreadsheet import write_rows
 from fluxstation.station.page.http import Response
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import day_by_day
 
 DAYS = {"flux": 31, "barn": 7, "chamber": 31, "met": 7, "alert": 366}
 """How far back each kind's file goes."""
@@ -20,8 +21,7 @@ DAYS = {"flux": 31, "barn": 7, "chamber": 31, "met": 7, "alert": 366}
 
 def download(kind: str, config: Config, store: Store, now_ns: int) -> Response:
     def results() -> Iterator[Result]:
-        for start_ns in range(now_ns - DAYS[kind] * DAY_NS, now_ns, DAY_NS):
-            yield from store.between(kind, start_ns, start_ns + DAY_NS)
+        return day_by_day(store, kind, now_ns - DAYS[kind] * DAY_NS, now_ns)
 
     if kind == "flux":
         with tempfile.TemporaryDirectory(prefix="fluxstation-") as folder:

@@ -22,7 +22,7 @@ from fluxstation.station.page.resource import Resource
 from fluxstation.station.page.shapes import Json, document
 from fluxstation.station.page.state import station_state
 from fluxstation.station.page.terminal import address_file
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.quantities import DRY, QUANTITIES
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.variables import WEATHER
 
 _EMITTED = ("NH3", "CH4", "N2O", "CO2")

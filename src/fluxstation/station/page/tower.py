@@ -15,7 +15,7 @@ from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over
 from fluxstation.station.period import Series
 from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.variables import GAS_NAMES, variable
 
 GRADES = ("best", "fair", "discard")

@@ -95,7 +95,7 @@ def _keeping_earlier(path: Path, results: Iterable[Result]) -> Iterator[Result]:
 
 
 def _stored(config: Config, results: Iterator[Result]) -> Iterator[Result]:
-    from fluxstation.station.store import Store
+    from fluxstation.station.store.core import Store
 
     with Store(config.storage.store_path) as store:
         while batch := list(islice(results, STORE_BATCH)):

@@ -17,7 +17,7 @@ from fluxstation.station.daemon.lock import sole_use_of
 from fluxstation.station.dates import moment
 from fluxstation.station.setup.check_ports import port_findings
 from fluxstation.station.setup.finding import Finding
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import run_on_selector_loop
 
 AMPLE_FREE_BYTES = 2_000_000_000

@@ -13,7 +13,7 @@ from fluxstation.station.delivery import messages
 from fluxstation.station.delivery.connection import Client, credentials
 from fluxstation.station.results import Result
 from fluxstation.station.setup.finding import Finding
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
 
 WAIT_S = 10.0
 

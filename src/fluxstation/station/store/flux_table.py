@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Times
-from fluxstation.processing.durations import DAY_NS
 from fluxstation.station.config.station import Config
-from fluxstation.station.export.span import Span
-from fluxstation.station.results import Result
-from fluxstation.station.store import Store
+from fluxstation.station.store.core import Store
+from fluxstation.station.store.spans import Span, within
 from fluxstation.station.variables import SHARE_PREFIX, VARIABLES, variable
 
 log = logging.getLogger(__name__)
@@ -25,14 +23,6 @@ MAX_PERIODS = 400_000
 """Over 22 years of half hours."""
 
 _STAMPS = ("TIMESTAMP_START", "TIMESTAMP_END")
-
-
-def within(store: Store, kind: str, span: Span, fields: Collection[str] | None = None) -> Iterator[Result]:
-    """The results stamped after the span's start, up to its end, read a day at a time."""
-    first_ns, last_ns = store.spans().get(kind, (1, 0))
-    start_ns, end_ns = span.cut(first_ns - 1, last_ns)
-    for since_ns in range(start_ns, end_ns, DAY_NS):
-        yield from store.between(kind, since_ns, min(since_ns + DAY_NS, end_ns), fields=fields)
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,22 +52,6 @@ class FluxTable:
 def is_store(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(15) == b"SQLite format 3"
-
-
-def results_file(config: Config, given: Path | None) -> Path:
-    if given is None:
-        if not config.storage.store_path.exists():
-            raise InputError(
-                f"{config.storage.store_path}: the station has stored nothing yet; to export a replay's "
-                "results, give its folder as INPUT"
-            )
-        return config.storage.store_path
-    inside = [each for name in ("fluxes.csv", "store.sqlite") if (each := given / name).is_file()]
-    if given.is_dir() and not inside:
-        raise InputError(
-            f"{given}: it holds no fluxes.csv and no store.sqlite; `fluxstation replay` makes one"
-        )
-    return inside[0] if inside else given
 
 
 def _grid(config: Config, path: Path, span: Span, ends_ns: Times, only_past: bool) -> Times:

@@ -10,7 +10,7 @@ import pytest
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.results import Result
-from fluxstation.station.store import Row, Store, StoreError
+from fluxstation.station.store.core import Row, Store, StoreError
 
 
 def flux(time_ns, **fields):
@@ -204,7 +204,7 @@ def test_what_was_committed_survives_a_kill(path):
     script = (
         "import itertools, sys\n"
         "from fluxstation.station.results import Result\n"
-        "from fluxstation.station.store import Store\n"
+        "from fluxstation.station.store.core import Store\n"
         "store = Store(sys.argv[1])\n"
         "for n in itertools.count():\n"
         "    store.put([Result('flux', n, {'FC': n + 0.1})])\n"

@@ -14,7 +14,7 @@ from typing import Any, Self
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.results import Result, Value
-from fluxstation.station.store_file import DamageError, StoreError, StoreFile
+from fluxstation.station.store.file import DamageError, StoreError, StoreFile
 
 __all__ = ["LOCAL_KINDS", "Row", "Store", "StoreError"]
 

@@ -1,0 +1,1 @@
+"""The local store of results, and reading results back from it."""
