@@ -5,9 +5,9 @@ import json
 from benchmarks.common import Row, cpu_seconds, scratch
 from fluxstation.station.calibration.lesson import learn_from
 from fluxstation.station.config.station import parse_config
-from fluxstation.station.fluxes import flux_and_summary, flux_result
+from fluxstation.station.flux.final import flux_and_summary, flux_result
 from tests.station.calibration.trials import WINDOW, disguised, synthetic
-from tests.station.flux_station import station
+from tests.station.flux.station import station
 from tests.station.footprint.land import collection, square
 
 PERIODS = 48

@@ -10,11 +10,11 @@ from benchmarks.common import REFERENCE, Row, cpu_seconds
 from benchmarks.raw_files import have_reference
 from fluxstation.drivers.units import GASES
 from fluxstation.processing.timing.recovery import recover_times
-from fluxstation.station.align import Stream, align
+from fluxstation.station.flux.align import Stream, align
 from fluxstation.station.period import Series
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from tests.processing.timing.wire import ORIGIN_NS, crystal, surviving, to_ns, usb
-from tests.station.timing_trial import CONFIG, finse_air, finse_periods, run_trial
+from tests.station.flux.timing_trial import CONFIG, finse_air, finse_periods, run_trial
 
 LIMIT_PERCENT = 0.5
 WAYS = {

@@ -43,7 +43,7 @@ def may_lose_the_time(root: Path = Path("/")) -> bool:
 def compile_kernels(folder: Path) -> None:
     """Those of the fluxes and of the file reader. The nightly budget can wait for its own."""
     # Not at the top: importing a kernel needs a writable cache, which the bridge's user lacks.
-    from fluxstation.station.warm_up import warm_up
+    from fluxstation.station.flux.warm_up import warm_up
 
     (folder / "station.toml").write_text(example_text("pasture"), encoding="utf-8")
     warm_up(load_config(folder / "station.toml"))

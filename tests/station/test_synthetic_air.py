@@ -5,7 +5,7 @@ import pytest
 
 from fluxstation.drivers.units import GASES
 from fluxstation.station.config.station import parse_config
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES
 from fluxstation.station.simulation.synthetic_air import SyntheticAir

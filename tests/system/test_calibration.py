@@ -7,7 +7,7 @@ from dataclasses import replace
 from fluxstation.station.archive import files, state
 from fluxstation.station.calibration.file import hardware_digest
 from fluxstation.station.calibration.in_force import changes_at_start
-from fluxstation.station.fluxes import flux_and_summary
+from fluxstation.station.flux.final import flux_and_summary
 from fluxstation.station.replay.archive import piece_results, pieces
 from fluxstation.station.store.core import Store
 from tests.station.calibration.test_commands import RELEASED

@@ -19,7 +19,7 @@ from deploy.grafana.generator.panels import (
     with_band,
 )
 from deploy.grafana.generator.queries import Points, Query, present
-from fluxstation.station.variables import VARIABLES
+from fluxstation.station.flux.variables import VARIABLES
 
 FLUX, LIVE, MET = Points("flux"), Points("live"), Points("met")
 GRADES = {0: ("0 best", "green"), 1: ("1 fit for budgets", "orange"), 2: ("2 discard", "gray")}

@@ -16,9 +16,9 @@ from fluxstation.station.calibration.drift import drifting_cutoffs
 from fluxstation.station.calibration.lesson import adoptable, learn_from
 from fluxstation.station.calibration.nightly import cutoff_results
 from fluxstation.station.calibration.summaries import cospectra
-from fluxstation.station.fluxes import flux_and_summary, flux_result
+from fluxstation.station.flux.final import flux_and_summary, flux_result
+from fluxstation.station.flux.running import RunningFlux
 from fluxstation.station.results import Result
-from fluxstation.station.running_flux import RunningFlux
 from tests.processing.eddy.synthetic import red_noise
 from tests.station.calibration.trials import (
     WINDOW,
@@ -29,8 +29,8 @@ from tests.station.calibration.trials import (
     true_fluxes,
     with_gas,
 )
-from tests.station.flux_station import period, station
-from tests.station.test_fluxes import DAMAGE, SERIES
+from tests.station.flux.station import period, station
+from tests.station.flux.test_final import DAMAGE, SERIES
 
 CONFIG = tower(processing="despike = false")
 

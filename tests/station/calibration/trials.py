@@ -14,10 +14,10 @@ from fluxstation.processing.eddy.rotation import rotation_for
 from fluxstation.station.calibration.lesson import learn_from
 from fluxstation.station.config.station import load_config
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.flux_inputs import chain_setup
-from fluxstation.station.fluxes import flux_and_summary, flux_result
+from fluxstation.station.flux.final import flux_and_summary, flux_result
+from fluxstation.station.flux.inputs import chain_setup
 from fluxstation.station.period import Series
-from tests.station.flux_station import period, station
+from tests.station.flux.station import period, station
 
 CUTOFFS_HZ = (0.1, 0.2, 0.37, 0.6, 1.0)
 DELAY_SAMPLES = 12

@@ -9,7 +9,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.station import load_config
 from fluxstation.station.examples import example_text
 from fluxstation.station.export import raw
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.replay.command import replay_to_folder
 from fluxstation.station.replay.plan import make_plan, periods_of, results_of

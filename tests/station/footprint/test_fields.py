@@ -11,13 +11,13 @@ import shapely
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.config.station import parse_config
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
 from fluxstation.station.footprint.climatology import climatology
 from fluxstation.station.footprint.collars import read_collars, with_stocking
 from fluxstation.station.footprint.shares import footprint_of
 from fluxstation.station.output.flux_csv import station_columns
 from fluxstation.station.results import Result
-from tests.station.flux_station import period, station
+from tests.station.flux.station import period, station
 from tests.station.footprint.land import collection, degrees, square
 
 # The synthetic wind blows along +u, which for this sonic is from the north.

@@ -12,7 +12,8 @@ from fluxstation.station.config.station import parse_config
 from fluxstation.station.config.storage import Storage
 from fluxstation.station.delivery.publisher import DeliveryState
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
+from fluxstation.station.flux.running import RunningFlux
 from fluxstation.station.health.alerts import KINDS, Board, Finding, Key
 from fluxstation.station.health.history import read_history, read_space
 from fluxstation.station.health.lag import past_lags
@@ -20,9 +21,8 @@ from fluxstation.station.health.rules import diagnose
 from fluxstation.station.health.snapshot import History, InstrumentState, Snapshot, Space
 from fluxstation.station.health.watch import Watch
 from fluxstation.station.results import Result
-from fluxstation.station.running_flux import RunningFlux
 from fluxstation.station.store.core import Store
-from tests.station.flux_station import chunk
+from tests.station.flux.station import chunk
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER
 
 CONFIG = parse_config(TOWER, Path("station.toml"))

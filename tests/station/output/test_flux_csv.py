@@ -1,8 +1,8 @@
 import csv
 
-from fluxstation.station.fluxes import failed_result, flux_result
+from fluxstation.station.flux.final import failed_result, flux_result
 from fluxstation.station.output.flux_csv import write_fluxes
-from tests.station.flux_station import START_NS, period, station
+from tests.station.flux.station import START_NS, period, station
 
 
 def test_rows_are_in_local_time_with_every_field_and_failed_periods_too(tmp_path):

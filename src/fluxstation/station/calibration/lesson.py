@@ -9,7 +9,7 @@ from fluxstation.station.calibration import summaries
 from fluxstation.station.calibration.file import Calibration, LearnedGas, hardware_digest
 from fluxstation.station.config.station import Config
 from fluxstation.station.dates import moment
-from fluxstation.station.flux_inputs import chain_setup
+from fluxstation.station.flux.inputs import chain_setup
 from fluxstation.station.results import Result
 
 

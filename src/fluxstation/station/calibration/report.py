@@ -14,9 +14,9 @@ from fluxstation.processing.eddy.setup import Setup
 from fluxstation.station.calibration import plots
 from fluxstation.station.calibration.lesson import Lesson
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_inputs import chain_setup
+from fluxstation.station.flux.inputs import chain_setup
+from fluxstation.station.flux.variables import GAS_NAMES, VARIABLES
 from fluxstation.station.output.report import Block, figure, heading, paragraph, table
-from fluxstation.station.variables import GAS_NAMES, VARIABLES
 
 _LAG_SOURCES = {
     lags.PEAKS: "its clear peaks",

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from fluxstation.processing.arrays import Floats
 from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
+from fluxstation.station.flux.running import RunningFlux
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.results import Result
-from fluxstation.station.running_flux import RunningFlux
 
 EVERY_NS = 10 * NS_PER_S
 TIMING_NS = 50 * NS_PER_S

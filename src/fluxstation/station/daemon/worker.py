@@ -10,9 +10,9 @@ from fluxstation.station.config.station import Config
 from fluxstation.station.daemon import feed
 from fluxstation.station.daemon.live import Live
 from fluxstation.station.delivery.publisher import Publisher
+from fluxstation.station.flux.warm_up import warm_up
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.results import Result
-from fluxstation.station.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ from fluxstation.processing.budget.weather import potential_radiation_w_m2
 from fluxstation.processing.constants import ZERO_CELSIUS_K
 from fluxstation.station.config.station import Config
 from fluxstation.station.export.raw_columns import raw_file_name
+from fluxstation.station.flux.variables import GAS_NAMES
 from fluxstation.station.output.spreadsheet import MISSING
 from fluxstation.station.output.whole import whole_file
 from fluxstation.station.store.flux_table import FluxTable
-from fluxstation.station.variables import GAS_NAMES
 
 Column = tuple[str, str, Floats | Sequence[str]]
 """Name, unit and values."""

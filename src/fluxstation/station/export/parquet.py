@@ -8,10 +8,10 @@ import pyarrow.parquet as pq
 
 from fluxstation import __version__
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import variable
 from fluxstation.station.output.flux_csv import station_columns
 from fluxstation.station.output.whole import appearing
 from fluxstation.station.store.flux_table import FluxTable
-from fluxstation.station.variables import variable
 
 LAYOUT_VERSION = 1
 

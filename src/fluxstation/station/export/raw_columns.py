@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from fluxstation.drivers.units import GASES
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import GAS_NAMES, WEATHER
 from fluxstation.station.quantities import QUANTITIES, Measure
-from fluxstation.station.variables import GAS_NAMES, WEATHER
 
 _NAMES = {
     "u": ("U", "m/s"),

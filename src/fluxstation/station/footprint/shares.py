@@ -7,8 +7,8 @@ import numpy as np
 from fluxstation.processing.footprint.ground import Footprint
 from fluxstation.processing.footprint.models import Flow, kljun, kormann_meixner
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import FETCH_PERCENTAGES, SHARE_PREFIX
 from fluxstation.station.results import Value
-from fluxstation.station.variables import FETCH_PERCENTAGES, SHARE_PREFIX
 
 NEEDED = ("WD", "WS", "USTAR", "ZL", "V_SIGMA")
 

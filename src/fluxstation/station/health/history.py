@@ -6,12 +6,12 @@ from fluxstation.processing.durations import DAY_NS, DAY_S
 from fluxstation.station.calibration import drift
 from fluxstation.station.config.station import Config
 from fluxstation.station.config.storage import Storage
+from fluxstation.station.flux.variables import GAS_NAMES
 from fluxstation.station.health.lag import past_lags
 from fluxstation.station.health.snapshot import History, Space
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
-from fluxstation.station.variables import GAS_NAMES
 
 FLUX_MEMORY_NS = 30 * DAY_NS
 LONGEST_DAYS = 9999.0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.eddy.lags import STICKY_GASES
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import GAS_NAMES
 from fluxstation.station.results import Result, Value
-from fluxstation.station.variables import GAS_NAMES
 
 FEWEST_PERIODS = 3
 LEAST_RISE_S = 0.25

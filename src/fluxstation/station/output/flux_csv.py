@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import SHARE_PREFIX, flux_columns, variable
 from fluxstation.station.output.spreadsheet import write_csv
 from fluxstation.station.results import Result
-from fluxstation.station.variables import SHARE_PREFIX, flux_columns, variable
 
 
 def station_columns(config: Config) -> list[str]:

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 from fluxstation.processing.durations import MINUTE_NS, NS_PER_S, WEEK_NS
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import WEATHER
 from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS
 from fluxstation.station.quantities import DRY, QUANTITIES
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
-from fluxstation.station.variables import WEATHER
 
 _EMITTED = ("NH3", "CH4", "N2O", "CO2")
 _PPM_IN = {"NH3": 1e-3, "CH4": 1e-3, "N2O": 1e-3, "CO2": 1.0}

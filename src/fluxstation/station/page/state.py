@@ -3,11 +3,11 @@
 from fluxstation import __version__
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import WEATHER
 from fluxstation.station.health.alerts import KINDS, STATES, Board, Finding
 from fluxstation.station.health.snapshot import Snapshot
 from fluxstation.station.page.shapes import Json, figure, gas_label, short
 from fluxstation.station.page.tower import running_figures
-from fluxstation.station.variables import WEATHER
 
 MOST_READINGS = 4
 _UNSHOWN = ("sonic_diagnostic", "irga_diagnostic", "signal_strength")

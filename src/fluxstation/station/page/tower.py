@@ -9,6 +9,7 @@ from fluxstation.processing.durations import NS_PER_S, WEEK_NS
 from fluxstation.station.calibration import summaries
 from fluxstation.station.config.station import Config
 from fluxstation.station.daemon.live import Glimpse
+from fluxstation.station.flux.variables import GAS_NAMES, variable
 from fluxstation.station.footprint import climatology
 from fluxstation.station.footprint.shares import NEEDED
 from fluxstation.station.page.shapes import Json, chart, figure, gas_label, over_time, short, unit_label
@@ -16,7 +17,6 @@ from fluxstation.station.period import Series
 from fluxstation.station.quantities import QUANTITIES, from_si
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
-from fluxstation.station.variables import GAS_NAMES, variable
 
 GRADES = ("best", "fair", "discard")
 SECTORS = 16

@@ -9,13 +9,13 @@ import logging
 from collections.abc import Callable, Iterator
 
 from fluxstation.processing.durations import DAY_NS, MINUTE_NS, NS_PER_S
-from fluxstation.station.align import align
 from fluxstation.station.archive.blocks import Block, Entry, Kind, Position
 from fluxstation.station.archive.state import CALIBRATION
 from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.in_force import archived, holding_at
 from fluxstation.station.config.station import Config
-from fluxstation.station.fluxes import failed_result, flux_and_summary, with_storage
+from fluxstation.station.flux.align import align
+from fluxstation.station.flux.final import failed_result, flux_and_summary, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.consumers import consumers_for
 from fluxstation.station.pipeline.readings import WEATHER_AGE_NS, Weather, thinned

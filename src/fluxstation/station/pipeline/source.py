@@ -10,10 +10,10 @@ from fluxstation.drivers.protocol import Decoder
 from fluxstation.drivers.records import CLOCK_READING, Layout, Record
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.processing.timing.recovery import Recovered
-from fluxstation.station.align import Stream
 from fluxstation.station.archive.blocks import Entry, Kind
 from fluxstation.station.archive.state import memory_of
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.align import Stream
 from fluxstation.station.pipeline.readings import Weather, reading
 from fluxstation.station.pipeline.track import Pace, RunClock, Track
 from fluxstation.station.pipeline.wiring import Tap, taps

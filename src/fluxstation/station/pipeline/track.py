@@ -9,7 +9,7 @@ import numpy as np
 
 from fluxstation.drivers.records import Layout, Record
 from fluxstation.processing.timing.recovery import Recovered, recover_times
-from fluxstation.station.align import Stream
+from fluxstation.station.flux.align import Stream
 from fluxstation.station.period import Series
 from fluxstation.station.pipeline.wiring import Tap
 from fluxstation.station.quantities import to_si

@@ -20,7 +20,7 @@ from fluxstation.station.calibration.in_force import holding_at, named
 from fluxstation.station.config.station import Config
 from fluxstation.station.dates import moment
 from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
-from fluxstation.station.fluxes import flux_and_summary, flux_result, with_storage
+from fluxstation.station.flux.final import flux_and_summary, flux_result, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.replay.archive import FILES_A_PIECE, piece_results, pieces

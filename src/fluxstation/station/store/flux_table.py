@@ -13,9 +13,9 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.table import TextTable, read_table
 from fluxstation.processing.arrays import Floats, Times
 from fluxstation.station.config.station import Config
+from fluxstation.station.flux.variables import SHARE_PREFIX, VARIABLES, variable
 from fluxstation.station.store.core import Store
 from fluxstation.station.store.spans import Span, within
-from fluxstation.station.variables import SHARE_PREFIX, VARIABLES, variable
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from fluxstation import __version__
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.units import GASES
-from fluxstation.station.fluxes import failed_result, flux_result, with_storage
+from fluxstation.station.flux.final import failed_result, flux_result, with_storage
+from fluxstation.station.flux.variables import VARIABLES, flux_columns
 from fluxstation.station.period import Period
-from fluxstation.station.variables import VARIABLES, flux_columns
 from tests.processing.eddy.synthetic import eddies
-from tests.station.flux_station import START_NS, period, station
+from tests.station.flux.station import START_NS, period, station
 
 AIR = eddies()
 COUNT = len(AIR.w)

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fluxstation.drivers.units import GASES
-from fluxstation.station.running_flux import RunningFlux
-from tests.station.flux_station import START_NS, assert_same, chunk, period, station
+from fluxstation.station.flux.running import RunningFlux
+from tests.station.flux.station import START_NS, assert_same, chunk, period, station
 
 SETTINGS = "despike = false\nperiod_minutes = 5"
 COUNT = 3000

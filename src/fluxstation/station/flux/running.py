@@ -10,13 +10,13 @@ from fluxstation.processing.eddy.corrections import corrected_fluxes
 from fluxstation.processing.eddy.online import OnlineCovariances
 from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_conditions import SlowMeans
-from fluxstation.station.flux_fields import condition_fields, flux_fields, wind_fields
-from fluxstation.station.flux_inputs import chain_samples, chain_setup, with_sampling
-from fluxstation.station.fluxes import provenance
+from fluxstation.station.flux.conditions import SlowMeans
+from fluxstation.station.flux.fields import condition_fields, flux_fields, wind_fields
+from fluxstation.station.flux.final import provenance
+from fluxstation.station.flux.inputs import chain_samples, chain_setup, with_sampling
+from fluxstation.station.flux.variables import typed_fields
 from fluxstation.station.period import Period
 from fluxstation.station.results import Result
-from fluxstation.station.variables import typed_fields
 
 _SHORTEST_S = 5.0
 

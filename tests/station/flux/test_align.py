@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fluxstation.station.align import Stream, align
 from fluxstation.station.config.station import parse_config
+from fluxstation.station.flux.align import Stream, align
 from fluxstation.station.period import Series
 from tests.processing.timing.wire import ORIGIN_NS, crystal, to_ns
 

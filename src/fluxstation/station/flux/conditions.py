@@ -9,8 +9,8 @@ import numpy as np
 from fluxstation.processing.eddy.concentrations import CELL_PRESSURE_PA, CELL_TEMPERATURE_K
 from fluxstation.processing.eddy.samples import Weather
 from fluxstation.processing.eddy.screening import POSSIBLE_TEMPERATURE_K
+from fluxstation.station.flux.variables import WEATHER
 from fluxstation.station.period import Period
-from fluxstation.station.variables import WEATHER
 
 Key = tuple[str, str]
 

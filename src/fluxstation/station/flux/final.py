@@ -21,19 +21,19 @@ from fluxstation.processing.errors import DataError
 from fluxstation.station.calibration.file import Calibration, hardware_digest
 from fluxstation.station.calibration.summaries import summary_result
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_conditions import SlowMeans
-from fluxstation.station.flux_fields import Fields, condition_fields, flux_fields, period_fields, wind_fields
-from fluxstation.station.flux_inputs import (
+from fluxstation.station.flux.conditions import SlowMeans
+from fluxstation.station.flux.fields import Fields, condition_fields, flux_fields, period_fields, wind_fields
+from fluxstation.station.flux.inputs import (
     chain_samples,
     chain_setup,
     condemned_counts,
     unsupported_gases,
     with_sampling,
 )
+from fluxstation.station.flux.variables import GAS_NAMES, typed_fields
 from fluxstation.station.footprint.shares import footprint_fields
 from fluxstation.station.period import Period
 from fluxstation.station.results import Result
-from fluxstation.station.variables import GAS_NAMES, typed_fields
 
 ANALYTIC = "analytic"
 

@@ -7,10 +7,10 @@ import pytest
 
 from fluxstation.station.config.station import load_config
 from fluxstation.station.file_replay import index_files, periods_from_files
-from fluxstation.station.fluxes import flux_result
-from fluxstation.station.running_flux import RunningFlux
-from tests.station.eddypro_columns import eddypro_columns
-from tests.station.flux_station import assert_same, chunk
+from fluxstation.station.flux.final import flux_result
+from fluxstation.station.flux.running import RunningFlux
+from tests.station.flux.eddypro_columns import eddypro_columns
+from tests.station.flux.station import assert_same, chunk
 
 SITES = ["peach-toa5", "dehoh-li7200", "lgr-n2o", "finse-ghg", "finse-day"]
 

@@ -15,10 +15,10 @@ from fluxstation.processing.eddy.samples import TEMPERATURE
 from fluxstation.processing.eddy.setup import Setup
 from fluxstation.processing.eddy.statistics import GasScalar, Statistics
 from fluxstation.station.config.station import Config
-from fluxstation.station.flux_conditions import Conditions
+from fluxstation.station.flux.conditions import Conditions
+from fluxstation.station.flux.variables import FETCH_PERCENTAGES, GAS_NAMES, SONIC_NAMES, WEATHER
 from fluxstation.station.quantities import from_si
 from fluxstation.station.results import Value
-from fluxstation.station.variables import FETCH_PERCENTAGES, GAS_NAMES, SONIC_NAMES, WEATHER
 
 Fields = dict[str, Value | None]
 

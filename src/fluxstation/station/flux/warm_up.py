@@ -3,9 +3,9 @@
 import numpy as np
 
 from fluxstation.station.config.station import Config
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
+from fluxstation.station.flux.running import RunningFlux
 from fluxstation.station.period import Period, Series
-from fluxstation.station.running_flux import RunningFlux
 
 _LEVELS = {"co2": 4e-4, "h2o": 1e-2, "ch4": 2e-6, "n2o": 3e-7, "nh3": 1e-8}
 

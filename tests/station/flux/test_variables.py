@@ -1,12 +1,11 @@
 """docs/variables.md holds the tables of the code. Run this file to print them afresh."""
 
-from pathlib import Path
-
 from fluxstation.drivers.units import GASES
+from fluxstation.station.flux.variables import GAS_NAMES, VARIABLES, flux_columns
 from fluxstation.station.quantities import QUANTITIES
-from fluxstation.station.variables import GAS_NAMES, VARIABLES, flux_columns
+from tests.conftest import ROOT
 
-PAGE = Path(__file__).parents[2] / "docs" / "variables.md"
+PAGE = ROOT / "docs" / "variables.md"
 TYPES = {float: "float", int: "integer", str: "text"}
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from fluxstation.station.config.station import parse_config
-from fluxstation.station.fluxes import flux_result
+from fluxstation.station.flux.final import flux_result
+from fluxstation.station.flux.variables import GAS_NAMES
 from fluxstation.station.period import Period, Series
-from fluxstation.station.variables import GAS_NAMES
 from tests.processing.eddy.synthetic import eddies
 
 START_NS = 1_718_000_000 // 3600 * 3600 * 10**9
