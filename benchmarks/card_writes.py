@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from fluxstation.station.examples import example_text
+from fluxstation.station.config.examples import example_text
 
 SETTLING_S = 60
 

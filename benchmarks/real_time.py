@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from benchmarks.common import FLUXSTATION
 from fluxstation.station.archive import files
-from fluxstation.station.examples import example_text
+from fluxstation.station.config.examples import example_text
 from tests.services import wait_until
 
 

@@ -14,9 +14,9 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files.formats import FORMATS
 from fluxstation.drivers.files.log_file import Reading, parts_of
 from fluxstation.station.config.bridge import BridgeConfig
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.loading import load
 from fluxstation.station.config.station import load_config
-from fluxstation.station.examples import example_text
 from fluxstation.station.pipeline.consumers import consumers_for
 
 LOGGER_FILE = """"TOA5","mast","CR3000","1","1","program","1","Fast"

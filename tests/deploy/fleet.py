@@ -14,10 +14,10 @@ from fluxstation.station.barn.nightly import totals_to_date
 from fluxstation.station.budget import nightly as budget
 from fluxstation.station.calibration import nightly as calibration
 from fluxstation.station.config.bridge import BridgeConfig, Influx
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.mqtt import Broker
 from fluxstation.station.delivery.bridge import run_bridge
 from fluxstation.station.delivery.republish import publishing
-from fluxstation.station.examples import example_text
 from fluxstation.station.results import Result
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition

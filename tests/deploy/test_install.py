@@ -12,9 +12,9 @@ import pytest
 
 from deploy.prepare import may_lose_the_time
 from fluxstation.station.config.bridge import BridgeConfig
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.loading import load
 from fluxstation.station.config.station import load_config
-from fluxstation.station.examples import example_text
 from tests.conftest import ROOT
 from tests.services import find_program
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 from pytest import approx
 
-from fluxstation.station.examples import example_text
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition
 from tests.station.barn.house import rows

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from fluxstation.station.archive import files
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.station import load_config
-from fluxstation.station.examples import example_text
 from fluxstation.station.pipeline.core import Pipeline
 from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.synthetic_air import SyntheticAir

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from fluxstation.station.archive.disk import Disk
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.delivery.listen import listen
-from fluxstation.station.examples import example_text
 from fluxstation.station.health import monitor
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition

@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.simulation.recorded_air import RecordedAir
 from tests.system.stations import SECOND, simulated, station_config
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from fluxstation.station.examples import example_text
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.page import http as page_http
 from fluxstation.station.page import service
 from fluxstation.station.results import Result

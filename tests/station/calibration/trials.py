@@ -13,7 +13,8 @@ from fluxstation.processing.calibration import effect
 from fluxstation.processing.eddy.rotation import rotation_for
 from fluxstation.station.calibration.lesson import learn_from
 from fluxstation.station.config.station import load_config
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.flux.final import flux_and_summary, flux_result
 from fluxstation.station.flux.inputs import chain_setup
 from fluxstation.station.period import Series

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.station import load_config
-from fluxstation.station.examples import example_text
 from fluxstation.station.export import raw
 from fluxstation.station.flux.final import flux_result
 from fluxstation.station.period import Period, Series

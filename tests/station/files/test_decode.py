@@ -8,7 +8,7 @@ import pytest
 
 from fluxstation.drivers.catalogue import models
 from fluxstation.drivers.errors import InputError
-from fluxstation.station.decode import decode
+from fluxstation.station.files.decode import decode
 from tests.drivers.files.samples import sample_files
 
 # fmt: off

@@ -6,7 +6,8 @@ import re
 import pytest
 
 from fluxstation.station.config.station import load_config
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.flux.final import flux_result
 from fluxstation.station.flux.running import RunningFlux
 from tests.station.flux.eddypro_columns import eddypro_columns

@@ -2,7 +2,7 @@ import pytest
 
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
 from tests.station.flux.timing_trial import CONFIG, finse_air, finse_periods, run_trial
-from tests.station.test_synthetic_air import JUNE_S
+from tests.station.simulation.test_synthetic_air import JUNE_S
 
 
 def check(trial, drift_ppm):

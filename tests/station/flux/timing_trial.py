@@ -8,7 +8,8 @@ import numpy as np
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.station.archive.blocks import TICK_NS, Block, Entry, Head, Kind
 from fluxstation.station.config.station import load_config, parse_config
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.flux.final import flux_result
 from fluxstation.station.period import Period, Series
 from fluxstation.station.pipeline.core import Pipeline

@@ -11,7 +11,8 @@ from fluxstation.drivers.records import Channel, Layout, Record
 from fluxstation.station.config.station import parse_config
 from fluxstation.station.config.storage import Storage
 from fluxstation.station.delivery.publisher import DeliveryState
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.flux.final import flux_result
 from fluxstation.station.flux.running import RunningFlux
 from fluxstation.station.health.alerts import KINDS, Board, Finding, Key

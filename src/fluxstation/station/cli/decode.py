@@ -22,6 +22,6 @@ def command(
     ] = None,
 ) -> None:
     """Print a capture or a logger's file as CSV, one row a record."""
-    from fluxstation.station.decode import decode
+    from fluxstation.station.files.decode import decode
 
     decode(file, model, config, day_first)

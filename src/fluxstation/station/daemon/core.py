@@ -79,7 +79,7 @@ def _links(config: Config, recorder: Recorder, clock: Clock) -> dict[str, Link]:
 
 
 def _services(acquisition: Acquisition) -> "Services":
-    from fluxstation.station.kernel_cache import forgive_cache_faults
+    from fluxstation.station.daemon.kernel_cache import forgive_cache_faults
 
     forgive_cache_faults()
     from fluxstation.station.daemon.services import Services

@@ -69,7 +69,7 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     try:
-        from fluxstation.station.kernel_cache import forgive_cache_faults
+        from fluxstation.station.daemon.kernel_cache import forgive_cache_faults
 
         forgive_cache_faults()
         function, arguments = pickle.loads(request)

@@ -10,12 +10,12 @@ from typing import Any
 
 from fluxstation.processing.durations import DAY_NS, NS_PER_S
 from fluxstation.station.config.bridge import BridgeConfig, Influx
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.mqtt import Mqtt
 from fluxstation.station.config.station import Config, parse_config
 from fluxstation.station.daemon.core import Daemon, running
 from fluxstation.station.delivery.listen import listen
 from fluxstation.station.demo.show import Show
-from fluxstation.station.examples import example_text
 from fluxstation.station.results import Result
 from fluxstation.station.simulation.cable import Cable
 from fluxstation.station.simulation.rig import play_in_step, plugged_in

@@ -19,7 +19,8 @@ from fluxstation.station.calibration.file import Calibration
 from fluxstation.station.calibration.in_force import holding_at, named
 from fluxstation.station.config.station import Config
 from fluxstation.station.dates import moment
-from fluxstation.station.file_replay import FileIndex, index_files, periods_from_files
+from fluxstation.station.files.index import FileIndex, index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.flux.final import flux_and_summary, flux_result, with_storage
 from fluxstation.station.period import Period
 from fluxstation.station.pipeline.core import Pipeline

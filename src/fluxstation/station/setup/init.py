@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.durations import MINUTE_NS, NS_PER_S
+from fluxstation.station.config.examples import example_text
 from fluxstation.station.config.loading import suggestion
 from fluxstation.station.config.station import parse_config
 from fluxstation.station.config.writing import GUESS, comment, guess
-from fluxstation.station.examples import example_text
 
 if TYPE_CHECKING:
     from fluxstation.station.setup.draft import Draft

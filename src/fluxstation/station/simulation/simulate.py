@@ -9,7 +9,8 @@ from pathlib import Path
 
 from fluxstation.processing.durations import NS_PER_S
 from fluxstation.station.config.station import load_config
-from fluxstation.station.file_replay import index_files, periods_from_files
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import SiteAir
 from fluxstation.station.simulation.recorded_air import RecordedAir

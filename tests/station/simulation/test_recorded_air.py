@@ -5,7 +5,7 @@ import pytest
 
 from fluxstation.station.period import Period, Series
 from fluxstation.station.simulation.recorded_air import RecordedAir
-from tests.station.test_synthetic_air import CLOSED_PATH, JUNE_S, OPEN_PATH, station
+from tests.station.simulation.test_synthetic_air import CLOSED_PATH, JUNE_S, OPEN_PATH, station
 
 TIMES_S = np.arange(3000) / 10
 

@@ -64,7 +64,7 @@ def test_a_block_comes_back_as_it_was(rows, state):
 
 
 def test_format_1_stays_readable():
-    [block] = files.blocks_in(Path(__file__).parent / "formats" / "archive-1.fsa")
+    [block] = files.blocks_in(Path(__file__).parents[1] / "formats" / "archive-1.fsa")
     assert block.head == Head(7, 1234, 40, 5 * SECOND, NOON, True)
     assert block.state == {"software": "0.1.0"}
     assert list(block.entries) == [

@@ -9,13 +9,11 @@ import numpy as np
 from fluxstation.drivers.errors import InputError
 from fluxstation.processing.durations import HOUR_NS, NS_PER_S
 from fluxstation.station.config.station import Config
-from fluxstation.station.files.index import FileIndex, Piece, index_files
+from fluxstation.station.files.index import FileIndex, Piece
 from fluxstation.station.files.samples import read_samples
 from fluxstation.station.flux.align import Key, Stream, align
 from fluxstation.station.period import Period, Series
 from fluxstation.station.quantities import QUANTITIES, to_si
-
-__all__ = ["FileIndex", "index_files", "periods_from_files"]
 
 log = logging.getLogger(__name__)
 

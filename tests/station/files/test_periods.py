@@ -14,8 +14,9 @@ import pytest
 from fluxstation.drivers.errors import InputError
 from fluxstation.drivers.files import log_file
 from fluxstation.station.config.station import parse_config
-from fluxstation.station.file_replay import index_files, periods_from_files
 from fluxstation.station.files import index as indexing
+from fluxstation.station.files.index import index_files
+from fluxstation.station.files.periods import periods_from_files
 from tests.drivers.files.samples import damaged, sample_files
 
 STATION = """

@@ -9,7 +9,7 @@ import pytest
 PROGRAM = """
 import resource, sys
 import numba
-from fluxstation.station.kernel_cache import forgive_cache_faults
+from fluxstation.station.daemon.kernel_cache import forgive_cache_faults
 
 if "forgive" in sys.argv:
     forgive_cache_faults()
