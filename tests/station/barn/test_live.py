@@ -14,7 +14,7 @@ from fluxstation.station.barn.live import LiveBarn
 from fluxstation.station.barn.nightly import totals_to_date
 from fluxstation.station.barn.record import record_of
 from fluxstation.station.barn.run import hours_of
-from fluxstation.station.daemon.nightly_barn import publish_barn_totals
+from fluxstation.station.daemon.nightly_jobs import publish_barn_totals
 from fluxstation.station.pipeline.readings import thinned
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store

@@ -11,9 +11,7 @@ from fluxstation.station.calibration.in_force import changes_at_start
 from fluxstation.station.daemon.bookkeeper import Bookkeeper
 from fluxstation.station.daemon.core import Acquisition
 from fluxstation.station.daemon.nightly import Job, every_night
-from fluxstation.station.daemon.nightly_barn import publish_barn_totals
-from fluxstation.station.daemon.nightly_budget import publish_budget
-from fluxstation.station.daemon.nightly_calibration import calibrate
+from fluxstation.station.daemon.nightly_jobs import calibrate, publish_barn_totals, publish_budget
 from fluxstation.station.daemon.worker import Worker
 from fluxstation.station.delivery.publisher import Publisher
 from fluxstation.station.health.monitor import Monitor
