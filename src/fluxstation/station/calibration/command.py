@@ -11,8 +11,8 @@ from fluxstation.station.calibration.lesson import Lesson, learn_from
 from fluxstation.station.calibration.outputs import write_outputs
 from fluxstation.station.config.station import Config
 from fluxstation.station.footprint.shares import NEEDED
-from fluxstation.station.replay.command import Tally, watched
 from fluxstation.station.replay.plan import make_plan, results_of
+from fluxstation.station.replay.progress import Tally, watched
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
 
