@@ -3,7 +3,7 @@
 import csv
 from datetime import datetime, timedelta
 
-from fluxstation.station.barn.run import run_barn
+from fluxstation.station.barn.command import run_barn
 
 START = datetime.fromisoformat("2025-03-01")
 LITRES_A_MOLE = 24.4654

@@ -9,11 +9,11 @@ import pytest
 from pytest import approx
 
 from fluxstation.drivers.errors import InputError
+from fluxstation.station.barn.command import hours_of
 from fluxstation.station.barn.hours import Calculation
 from fluxstation.station.barn.live import LiveBarn
 from fluxstation.station.barn.nightly import totals_to_date
 from fluxstation.station.barn.record import record_of
-from fluxstation.station.barn.run import hours_of
 from fluxstation.station.daemon.nightly_jobs import publish_barn_totals
 from fluxstation.station.pipeline.readings import thinned
 from fluxstation.station.results import Result

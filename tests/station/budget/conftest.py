@@ -3,7 +3,7 @@ import json
 import pytest
 
 from fluxstation.station.budget import outputs
-from fluxstation.station.budget.run import run_budget
+from fluxstation.station.budget.command import run_budget
 
 
 @pytest.fixture

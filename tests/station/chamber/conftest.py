@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from fluxstation.station.chamber.run import run_chambers
+from fluxstation.station.chamber.command import run_chambers
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import numpy as np
 from fluxstation.processing.chamber.space import Maps
 from fluxstation.station.chamber.fluxes import Flux
 from fluxstation.station.chamber.outputs import overview
-from fluxstation.station.chamber.plots import PlotSeries
+from fluxstation.station.chamber.plot_means import PlotSeries
 from fluxstation.station.chamber.sketch import KEY, STYLE, sketch
 from fluxstation.station.chamber.study import Study
 from fluxstation.station.chamber.totals import MODEL_UNITS, Total

@@ -10,7 +10,7 @@ from fluxstation.drivers.errors import InputError
 from fluxstation.processing.errors import DataError
 from fluxstation.station.chamber.fluxes import REJECTED, Flux, fluxes_of
 from fluxstation.station.chamber.inputs import read_inputs
-from fluxstation.station.chamber.plots import PlotSeries, plot_series
+from fluxstation.station.chamber.plot_means import PlotSeries, plot_series
 from fluxstation.station.chamber.soil import read_soil
 from fluxstation.station.chamber.totals import Total, total_of
 from fluxstation.station.chamber.units import OWN_UNITS

@@ -9,7 +9,7 @@ from fluxstation.processing.arrays import Floats
 from fluxstation.processing.chamber.soil_models import N2oModel, RespirationModel, fit_n2o, fit_respiration
 from fluxstation.processing.chamber.totals import line_weights, mean_weights, total_error
 from fluxstation.processing.errors import DataError
-from fluxstation.station.chamber.plots import PlotSeries
+from fluxstation.station.chamber.plot_means import PlotSeries
 from fluxstation.station.chamber.soil import Soil
 from fluxstation.station.chamber.units import UNITS
 from fluxstation.station.config.chamber import Chamber, Plot, Totals

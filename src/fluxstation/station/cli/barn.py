@@ -8,7 +8,7 @@ def command(inputs: InputsArgument, config: ConfigOption, out: OutOption) -> Non
 
     INPUT is the station's store or archive, or analyser logs, ventilation logs and herd records.
     """
-    from fluxstation.station.barn.run import run_barn
+    from fluxstation.station.barn.command import run_barn
 
     for line in run_barn(config, inputs, out):
         print(line)

@@ -44,7 +44,7 @@ def command(
     ] = None,
 ) -> None:
     """Fill gaps, partition and sum fluxes, and draw up carbon and greenhouse-gas balances."""
-    from fluxstation.station.budget.run import run_budget
+    from fluxstation.station.budget.command import run_budget
 
     place = {"latitude": latitude, "longitude": longitude, "utc_offset_hours": utc_offset}
     run_budget(inputs or [], out, config, management, compare, ustar=ustar, **place)

@@ -27,7 +27,7 @@ def command(
     INPUT is a table of samples or fluxes, an EGM or LI-8100 file, or Picarro or Los Gatos logs with a table
     of closure times or a valve column. A table with the columns ID, V, A, time and C needs no settings.
     """
-    from fluxstation.station.chamber.run import run_chambers
+    from fluxstation.station.chamber.command import run_chambers
 
     for line in run_chambers(inputs, out, config, detection_limit):
         print(line)

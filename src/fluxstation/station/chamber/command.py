@@ -1,4 +1,4 @@
-"""The work of `fluxstation chamber`."""
+"""What `fluxstation chamber` does."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

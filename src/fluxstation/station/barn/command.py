@@ -1,4 +1,4 @@
-"""The work of `fluxstation barn`."""
+"""What `fluxstation barn` does."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
