@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fluxstation.drivers.catalogue import models
-from fluxstation.drivers.instruments.pakbus import Deframer, Message
+from fluxstation.drivers.instruments.campbell_logger.pakbus import Deframer, Message
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators.device import Wire
 from tests.drivers.harness import Link, bench_for

@@ -18,8 +18,8 @@ ENTRY_POINT_GROUP = "fluxstation.drivers"
 
 def _modules(package_name: str) -> Iterator[ModuleType]:
     package = importlib.import_module(package_name)
-    for found in pkgutil.iter_modules(package.__path__):
-        yield importlib.import_module(f"{package_name}.{found.name}")
+    for found in pkgutil.walk_packages(package.__path__, f"{package_name}."):
+        yield importlib.import_module(found.name)
     for entry_point in entry_points(group=ENTRY_POINT_GROUP):
         yield entry_point.load()
 

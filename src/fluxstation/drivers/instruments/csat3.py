@@ -12,7 +12,8 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
-from fluxstation.drivers.instruments import conversation, sonics
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import sonics
 from fluxstation.drivers.instruments.framing import StreamDecoder, raised
 from fluxstation.drivers.protocol import (
     Dialogue,

@@ -5,8 +5,9 @@ It is set up with Campbell's own tool and streams `ux,uy,uz,Ts,diagnostic,counte
 
 from collections.abc import Mapping
 
-from fluxstation.drivers.instruments import conversation, csat3, sonics
-from fluxstation.drivers.instruments.campbell_signature import signed_fields
+from fluxstation.drivers.instruments import conversation, csat3
+from fluxstation.drivers.instruments.common import sonics
+from fluxstation.drivers.instruments.common.campbell_signature import signed_fields
 from fluxstation.drivers.instruments.framing import LineDecoder, numbers, raised, whole
 from fluxstation.drivers.protocol import Driver, Line, Model, Setup
 from fluxstation.drivers.records import Layout, Record

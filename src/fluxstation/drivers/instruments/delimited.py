@@ -7,7 +7,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from fluxstation.drivers.instruments import conversation, lasers, valves
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import lasers, valves
 from fluxstation.drivers.instruments.framing import LineDecoder, numbers, whole
 from fluxstation.drivers.protocol import (
     AnalyserCell,

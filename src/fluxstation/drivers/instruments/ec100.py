@@ -12,8 +12,9 @@ from functools import partial
 
 from pydantic import Field
 
-from fluxstation.drivers.instruments import conversation, csat3, sonics
-from fluxstation.drivers.instruments.campbell_signature import signature, signed_fields
+from fluxstation.drivers.instruments import conversation, csat3
+from fluxstation.drivers.instruments.common import sonics
+from fluxstation.drivers.instruments.common.campbell_signature import signature, signed_fields
 from fluxstation.drivers.instruments.framing import FrameDecoder, numbers, raised, whole
 from fluxstation.drivers.protocol import AnalyserCell, Driver, Line, Model, Settings, Setup, Timing
 from fluxstation.drivers.records import Channel, Layout, Record

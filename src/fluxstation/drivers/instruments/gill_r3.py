@@ -11,7 +11,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
-from fluxstation.drivers.instruments import conversation, gill, sonics
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import gill, sonics
 from fluxstation.drivers.instruments.framing import FrameDecoder, raised
 from fluxstation.drivers.protocol import Dialogue, Driver, Line, Model, Send, Settings, Setup, Timing
 from fluxstation.drivers.records import Channel, Layout, Record

@@ -12,7 +12,8 @@ from collections.abc import Mapping
 
 from pydantic import Field
 
-from fluxstation.drivers.instruments import conversation, gill, sonics
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import gill, sonics
 from fluxstation.drivers.instruments.framing import FrameDecoder
 from fluxstation.drivers.protocol import Dialogue, Driver, Line, Model, Send, Settings, Setup, Timing
 from fluxstation.drivers.records import Layout, Record

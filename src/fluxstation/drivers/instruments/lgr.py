@@ -8,7 +8,8 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from fluxstation.drivers.instruments import conversation, lasers, valves
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import lasers, valves
 from fluxstation.drivers.instruments.framing import LineDecoder, nanoseconds, numbers, plain_name
 from fluxstation.drivers.protocol import AnalyserCell, Driver, Line, Model, Setup
 from fluxstation.drivers.records import Channel, Record

@@ -12,7 +12,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from fluxstation.drivers.instruments import conversation, lasers, valves
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import lasers, valves
 from fluxstation.drivers.instruments.framing import (
     LineDecoder,
     nanoseconds,

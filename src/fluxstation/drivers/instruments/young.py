@@ -13,7 +13,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from fluxstation.drivers.instruments import conversation, sonics
+from fluxstation.drivers.instruments import conversation
+from fluxstation.drivers.instruments.common import sonics
 from fluxstation.drivers.instruments.framing import FrameDecoder, numbers
 from fluxstation.drivers.protocol import Dialogue, Driver, Line, Model, Send, Settings, Setup, SonicHead, Wait
 from fluxstation.drivers.records import Layout, Record

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fluxstation.drivers.campbell_types import EPOCH_1990_S, to_fp2
-from fluxstation.drivers.instruments.campbell_signature import signature
-from fluxstation.drivers.instruments.logger_tables import FLOAT, FP2, NANOSECONDS
-from fluxstation.drivers.instruments.pakbus import (
+from fluxstation.drivers.instruments.campbell_logger.pakbus import (
     FRAGMENT,
     REPLY,
     RING,
@@ -21,6 +19,8 @@ from fluxstation.drivers.instruments.pakbus import (
     Result,
     frame,
 )
+from fluxstation.drivers.instruments.campbell_logger.tables import FLOAT, FP2, NANOSECONDS
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators.device import Bench, Wire
 from fluxstation.drivers.simulators.replies import Replier

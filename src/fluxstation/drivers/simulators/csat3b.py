@@ -3,7 +3,7 @@
 import numpy as np
 
 from fluxstation.drivers.arrays import Floats
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluxstation.drivers.arrays import Floats
 from fluxstation.drivers.instruments import csat3, ec100
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from fluxstation.drivers.arrays import Floats
-from fluxstation.drivers.instruments import gill, gill_r3, gill_windmaster
+from fluxstation.drivers.instruments import gill_r3, gill_windmaster
+from fluxstation.drivers.instruments.common import gill
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.streaming import Counts, StreamingDevice, printed, rows

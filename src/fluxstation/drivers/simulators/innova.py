@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from fluxstation.drivers.instruments import innova_decoder as say
-from fluxstation.drivers.instruments.innova_readings import FILTERS, ppm_per_mg_m3
+from fluxstation.drivers.instruments.innova import decoder as say
+from fluxstation.drivers.instruments.innova.readings import FILTERS, ppm_per_mg_m3
 from fluxstation.drivers.simulators.device import Bench
 from fluxstation.drivers.simulators.replies import Replier
 from fluxstation.drivers.simulators.sensing import dry_share

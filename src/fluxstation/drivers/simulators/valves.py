@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.arrays import Floats
-from fluxstation.drivers.instruments.lasers import VALVE
+from fluxstation.drivers.instruments.common.lasers import VALVE
 from fluxstation.drivers.records import Channel
 from fluxstation.drivers.simulators import sensing
 from fluxstation.drivers.simulators.device import Bench

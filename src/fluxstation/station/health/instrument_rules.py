@@ -6,7 +6,7 @@
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from fluxstation.drivers.instruments.sonics import PATH_FAULTS
+from fluxstation.drivers.instruments.common.sonics import PATH_FAULTS
 from fluxstation.drivers.units import GASES
 from fluxstation.station.config.instruments import Instrument
 from fluxstation.station.config.station import Config

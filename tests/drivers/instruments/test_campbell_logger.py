@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fluxstation.drivers.instruments.pakbus import RING, Deframer, Message, Packet, frame
+from fluxstation.drivers.instruments.campbell_logger.pakbus import RING, Deframer, Message, Packet, frame
 from fluxstation.drivers.protocol import DialogueError, Send
 from fluxstation.drivers.records import CLOCK_READING, Channel
 from fluxstation.drivers.simulators.campbell_logger import Logger

@@ -8,8 +8,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fluxstation.drivers.instruments.logger_tables import Field, Table, read_definitions
-from fluxstation.drivers.instruments.pakbus import MARK, RING, Deframer, Message, Packet, frame
+from fluxstation.drivers.instruments.campbell_logger.pakbus import (
+    MARK,
+    RING,
+    Deframer,
+    Message,
+    Packet,
+    frame,
+)
+from fluxstation.drivers.instruments.campbell_logger.tables import Field, Table, read_definitions
 from fluxstation.drivers.records import CLOCK_READING
 from tests.drivers.harness import decode, decoder_for, named
 

@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from tests.drivers.harness import (
     START_S,
     Link,

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from fluxstation.drivers.instruments.innova_decoder import InnovaDecoder
-from fluxstation.drivers.instruments.innova_dialogue import (
+from fluxstation.drivers.instruments.innova.decoder import InnovaDecoder
+from fluxstation.drivers.instruments.innova.dialogue import (
     CYCLES_BEFORE_GIVING_UP,
     dialogue,
     reply_deadline_s,

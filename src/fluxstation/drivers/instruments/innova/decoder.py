@@ -17,7 +17,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Literal
 
 from fluxstation.drivers.instruments.framing import LineDecoder, raised
-from fluxstation.drivers.instruments.innova_readings import FILTERS, Reading, parse_reading, ppm_per_mg_m3
+from fluxstation.drivers.instruments.innova.readings import FILTERS, Reading, parse_reading, ppm_per_mg_m3
 from fluxstation.drivers.protocol import Setup
 from fluxstation.drivers.records import Channel, Layout, Record
 from fluxstation.drivers.units import MOLAR_MASS_G, ZERO_CELSIUS_K

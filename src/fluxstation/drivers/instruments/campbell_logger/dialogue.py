@@ -5,9 +5,8 @@ import struct
 from collections.abc import Generator
 from typing import TypeVar
 
-from fluxstation.drivers.instruments.logger_decoder import Collected, LoggerDecoder
-from fluxstation.drivers.instruments.logger_tables import Table
-from fluxstation.drivers.instruments.pakbus import (
+from fluxstation.drivers.instruments.campbell_logger.decoder import Collected, LoggerDecoder
+from fluxstation.drivers.instruments.campbell_logger.pakbus import (
     MARK,
     MAX_FRAME_BYTES,
     RING,
@@ -17,6 +16,7 @@ from fluxstation.drivers.instruments.pakbus import (
     Result,
     frame,
 )
+from fluxstation.drivers.instruments.campbell_logger.tables import Table
 from fluxstation.drivers.protocol import Dialogue, DialogueError, Line, Send, Setup, Wait
 
 T = TypeVar("T")

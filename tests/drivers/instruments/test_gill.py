@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from fluxstation.drivers.instruments.gill import checksum, text_fields
+from fluxstation.drivers.instruments.common.gill import checksum, text_fields
 from tests.drivers.harness import Link, bench_for, decode, decoder_for, named
 
 R3, WINDMASTER = "gill-r3-50", "gill-windmaster"

@@ -3,9 +3,9 @@
 import itertools
 import math
 
-from fluxstation.drivers.instruments import innova_decoder as say
 from fluxstation.drivers.instruments.conversation import Attempt
-from fluxstation.drivers.instruments.innova_decoder import InnovaDecoder
+from fluxstation.drivers.instruments.innova import decoder as say
+from fluxstation.drivers.instruments.innova.decoder import InnovaDecoder
 from fluxstation.drivers.protocol import Dialogue, DialogueError, Line, Send, Setup, Wait
 
 CYCLES_BEFORE_GIVING_UP = 3

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fluxstation.drivers.campbell_types import fp2, logger_time_ns
-from fluxstation.drivers.instruments.campbell_signature import signature
-from fluxstation.drivers.instruments.pakbus import RECORD_NUMBERS
+from fluxstation.drivers.instruments.campbell_logger.pakbus import RECORD_NUMBERS
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from fluxstation.drivers.records import Channel, Layout, Record
 from fluxstation.drivers.units import NS_PER_S
 

@@ -4,8 +4,14 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from fluxstation.drivers.instruments import logger_dialogue
-from fluxstation.drivers.instruments.logger_decoder import LoggerDecoder
+from fluxstation.drivers.instruments.campbell_logger.decoder import LoggerDecoder
+from fluxstation.drivers.instruments.campbell_logger.dialogue import (
+    MAX_PATIENCE_S,
+    PAUSE_S,
+    ROUNDS_PER_SLOW_POLL,
+    dialogue,
+    reply_deadline_s,
+)
 from fluxstation.drivers.protocol import AnalyserCell, Driver, Line, Model, Settings, Setup, Timing
 
 
@@ -27,14 +33,14 @@ class LoggerSettings(Settings):
 
 
 def _timing(setup: Setup) -> Timing:
-    deadline_s = logger_dialogue.reply_deadline_s(setup.line)
+    deadline_s = reply_deadline_s(setup.line)
     return Timing(
-        latency_s=logger_dialogue.PAUSE_S * logger_dialogue.ROUNDS_PER_SLOW_POLL + deadline_s,
-        silence_s=logger_dialogue.MAX_PATIENCE_S + 2 * deadline_s,
+        latency_s=PAUSE_S * ROUNDS_PER_SLOW_POLL + deadline_s,
+        silence_s=MAX_PATIENCE_S + 2 * deadline_s,
     )
 
 
-_DRIVER = Driver(Line(115200), LoggerDecoder, LoggerSettings, logger_dialogue.dialogue, _timing)
+_DRIVER = Driver(Line(115200), LoggerDecoder, LoggerSettings, dialogue, _timing)
 
 MODELS = (
     Model("cr1000", "Campbell Scientific CR1000", driver=_DRIVER),

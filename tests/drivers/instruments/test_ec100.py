@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fluxstation.drivers.catalogue import models
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from tests.drivers.harness import decode, decoder_for, named, plain, setup_for
 
 

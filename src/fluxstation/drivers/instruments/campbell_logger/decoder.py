@@ -16,8 +16,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from fluxstation.drivers.campbell_types import logger_time_ns
-from fluxstation.drivers.instruments.logger_tables import Table, read_definitions
-from fluxstation.drivers.instruments.pakbus import (
+from fluxstation.drivers.instruments.campbell_logger.pakbus import (
     FRAGMENT,
     RECORD_NUMBERS,
     REPLY,
@@ -28,6 +27,7 @@ from fluxstation.drivers.instruments.pakbus import (
     Packet,
     Result,
 )
+from fluxstation.drivers.instruments.campbell_logger.tables import Table, read_definitions
 from fluxstation.drivers.protocol import Decoder, Setup
 from fluxstation.drivers.records import CLOCK_READING, Record
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fluxstation.drivers.instruments.valves import ValveSettings
+from fluxstation.drivers.instruments.common.valves import ValveSettings
 from fluxstation.drivers.records import Channel, Layout, Record
 
 VALVE = Channel("valve")

@@ -4,7 +4,7 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple
 
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 
 MARK = b"\xbd"
 MAX_FRAME_BYTES = 1010

@@ -1,6 +1,6 @@
 import pytest
 
-from fluxstation.drivers.instruments.campbell_signature import signature
+from fluxstation.drivers.instruments.common.campbell_signature import signature
 from tests.drivers.harness import decode
 
 

@@ -1,0 +1,1 @@
+"""Campbell Scientific dataloggers, over PakBus. Start reading at `model`."""

@@ -1,0 +1,1 @@
+"""What several makes or models have in common."""

@@ -1,0 +1,1 @@
+"""The INNOVA gas monitor and its multisampler. Start reading at `model`."""
