@@ -24,10 +24,9 @@ from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import cancel
 from tests.station.budget.grazed import grazed_year
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
+from tests.system.stations import DAY, MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
 
 NOW = NOON + 56 * MINUTE
-DAY = 1440 * MINUTE
 
 SITE_AND_SONIC = TOWER.partition("[instruments.irga]")[0].replace('"test"', '"tower"')
 EVERY_GAS = """

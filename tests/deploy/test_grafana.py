@@ -17,6 +17,7 @@ from fluxstation.station.delivery.database import MISSING, Database
 from fluxstation.station.delivery.line_protocol import Point
 from tests.deploy import fleet
 from tests.services import InfluxDB, Mosquitto
+from tests.system.stations import DAY, MINUTE
 
 BOARDS = {path.stem: json.loads(path.read_text("utf-8")) for path in GRAFANA.glob("dashboards/*.json")}
 [GROUP] = json.loads((GRAFANA / "provisioning/alerting/fluxstation.json").read_text("utf-8"))["groups"]
@@ -106,9 +107,7 @@ def check_the_fleet_is_ranked(influxdb):
     ranks = {each["tags"]["site"]: [row[1] for row in each["values"]] for each in ask(influxdb, state)}
     assert ranks == {"mast": [0], "tower": [1], "chambers": [2], "hen-house": [3]}
     heard = {each["tags"]["site"]: fleet.NOW - each["values"][0][0] for each in ask(influxdb, report)}
-    assert (
-        heard.keys() == ranks.keys() and heard["tower"] <= fleet.MINUTE < fleet.DAY / 2 < heard["hen-house"]
-    )
+    assert heard.keys() == ranks.keys() and heard["tower"] <= MINUTE < DAY / 2 < heard["hen-house"]
 
     [_, alerts] = (panel["targets"][0]["query"] for panel in BOARDS["fleet"]["panels"])
     standing = {(each["tags"]["site"], each["tags"]["alert"]) for each in ask(influxdb, alerts)}
@@ -131,7 +130,7 @@ def check_the_rules_fire_for_the_right_stations(influxdb):
     expected = {"Station silent": {"hen-house"}, "Station fault": {"chambers"}, "Station warning": {"tower"}}
     assert firing(influxdb) == expected
     for minutes, silent in ((23, {"hen-house"}), (26, {"hen-house", "mast", "tower", "chambers"})):
-        assert firing(influxdb, now_ns=fleet.NOW + minutes * fleet.MINUTE)["Station silent"] == silent
+        assert firing(influxdb, now_ns=fleet.NOW + minutes * MINUTE)["Station silent"] == silent
 
 
 def check_names_stay_text(influxdb):
@@ -174,7 +173,7 @@ def test_silence_is_found_by_the_databases_own_clock(influxdb):
         *(
             Point(
                 "health",
-                time.time_ns() - age * fleet.MINUTE,
+                time.time_ns() - age * MINUTE,
                 {"site": site, "scope": "station"},
                 {"SEVERITY": 0},
             )

@@ -5,14 +5,13 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 
 from fluxstation.drivers.catalogue import models
 from fluxstation.station.config.instruments import Instrument
+from tests.conftest import ROOT
 
-ROOT = Path(__file__).parents[2]
 GUIDE = (ROOT / "docs/adding-a-driver.md").read_text(encoding="utf-8")
 PAGE = (ROOT / "docs/instruments.md").read_text(encoding="utf-8")
 

@@ -5,9 +5,8 @@ import asyncio
 import pytest
 
 from fluxstation.station.simulation.synthetic_air import SyntheticAir
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, simulated, station_config
+from tests.system.stations import MINUTE, NOON, SECOND, SITE, simulated, station_config
 
-SITE = TOWER.partition("[instruments")[0]
 TUBE = "tube = { length_m = 1.0, bore_mm = 5.0, flow_l_min = 15.0 }\n"
 LAGS = "".join(f"lag_s.{gas} = {{ min = -1.0, max = 1.5, default = 0.1 }}\n" for gas in ("co2", "h2o"))
 

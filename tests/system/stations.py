@@ -20,6 +20,8 @@ from fluxstation.station.store.core import Store
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
 NOON = 1_782_036_000 * SECOND  # 2026-06-21 10:00 UTC
 
 TOWER = """
@@ -54,6 +56,9 @@ model = "cr3000"
 port = "ports/logger"
 columns.air_temperature = { table = "Met", column = "AirTC", unit = "degC" }
 """
+
+SITE = TOWER.partition("[instruments")[0]
+"""The tower's tables, without its instruments."""
 
 
 def station_config(folder, text=TOWER):

@@ -11,9 +11,7 @@ from fluxstation.station.config.examples import example_text
 from fluxstation.station.simulation.barn_air import BarnAir
 from fluxstation.station.simulation.bench import Condition
 from tests.station.barn.house import rows
-from tests.system.stations import MINUTE, NOON, SECOND, replayed, simulated, station_config
-
-HOUR = 60 * MINUTE
+from tests.system.stations import HOUR, MINUTE, NOON, SECOND, replayed, simulated, station_config
 
 
 def test_the_emission_comes_back_across_a_sampler_reset_and_a_restart(

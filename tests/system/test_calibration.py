@@ -13,8 +13,19 @@ from fluxstation.station.store.core import Store
 from tests.station.calibration.test_commands import RELEASED
 from tests.station.calibration.trials import disguised, synthetic
 from tests.station.footprint.land import collection, square
-from tests.system import test_daemon as daemon
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, replayed, simulated, station_config
+from tests.system.stations import (
+    MINUTE,
+    NOON,
+    SECOND,
+    TOWER,
+    assert_replays_alike,
+    eventually,
+    replayed,
+    run,
+    simulated,
+    station_config,
+    stored,
+)
 
 NIGHT = NOON + (14 * 60 + 10) * MINUTE  # 01:10 on the site's clock
 
@@ -38,7 +49,7 @@ def through_the_night(config):
             await station.play(295)
 
     asyncio.run(scenario())
-    (published,) = daemon.stored(config, "calibration")
+    (published,) = stored(config, "calibration")
     assert published.tags == {"gas": "co2", "humidity": "all"}
     assert 0.36 < published.fields["CUTOFF"] < 0.44
     assert (config.storage.folder / "calibration" / "report.html").exists()
@@ -46,7 +57,7 @@ def through_the_night(config):
 
 
 def methods(config):
-    return [each.fields["FC_SCF_METHOD"] for each in daemon.stored(config) if "FC" in each.fields]
+    return [each.fields["FC_SCF_METHOD"] for each in stored(config) if "FC" in each.fields]
 
 
 def test_without_leave_the_station_learns_but_does_not_adopt(tmp_path):
@@ -63,21 +74,21 @@ def test_an_adopted_calibration_outlives_a_restart_and_the_loss_of_the_store(tmp
     config = station_config(tmp_path, text)
     fill_store(config)
     published = through_the_night(config)
-    daemon.run(config, 310, NIGHT + 120 * MINUTE - 5 * SECOND)
-    before = daemon.stored(config)
+    run(config, 310, NIGHT + 120 * MINUTE - 5 * SECOND)
+    before = stored(config)
     assert methods(config) == ["analytic", "local", "local"]
     assert before[-1].fields["CALIBRATION_VERSION"] == published["CALIBRATION_VERSION"]
-    daemon.assert_replays_alike(config)
+    assert_replays_alike(config)
     found = files.index(files.paths_in(config.storage.archive_folder))
     assert [x for piece in pieces(config, found, 1) for x in piece_results(config, piece)] == replayed(config)
 
     config.storage.store_path.unlink()
     (tmp_path / "fields.json").write_text(json.dumps(collection({"home": square(-9, -9, 18)})))
     changed = station_config(tmp_path, text.replace("true", "false"))
-    daemon.run(changed, 300, NIGHT + 125 * MINUTE + 8 * SECOND)
-    assert daemon.stored(changed)[:-1] == before
+    run(changed, 300, NIGHT + 125 * MINUTE + 8 * SECOND)
+    assert stored(changed)[:-1] == before
     assert methods(changed)[-1] == "analytic"
-    assert daemon.stored(changed)[-1].fields["FOOTPRINT_HOME"] < before[-1].fields["FOOTPRINT_HOME"]
+    assert stored(changed)[-1].fields["FOOTPRINT_HOME"] < before[-1].fields["FOOTPRINT_HOME"]
 
 
 def test_a_newly_named_file_or_new_hardware_ends_an_adopted_calibration(tmp_path):

@@ -17,6 +17,7 @@ from fluxstation.station.delivery import publisher as publisher_module
 from fluxstation.station.delivery.publisher import WINDOW
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
+from tests.conftest import ROOT
 from tests.services import InfluxDB, Mosquitto, wait_until
 from tests.system.delivery_rig import (
     START_NS,
@@ -216,7 +217,7 @@ def test_a_killed_station_leaves_its_will(tmp_path, mosquitto):
     command = [sys.executable, "-c", script, tmp_path, mosquitto.url]
     with (
         subscriber(mosquitto.url) as heard,
-        subprocess.Popen(command, stdin=subprocess.PIPE, cwd=Path(__file__).parents[2]) as process,
+        subprocess.Popen(command, stdin=subprocess.PIPE, cwd=ROOT) as process,
     ):
         wait_until(heard.states)
         process.kill()

@@ -4,10 +4,10 @@ import json
 import logging
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
+from tests.conftest import ROOT
 from tests.services import InfluxDB, Mosquitto, find_program, free_port, wait_until
 from tests.system.delivery_rig import (
     bridge,
@@ -19,7 +19,7 @@ from tests.system.delivery_rig import (
     wait_drained,
 )
 
-DEPLOY = Path(__file__).parents[2] / "deploy" / "mosquitto"
+DEPLOY = ROOT / "deploy" / "mosquitto"
 PASSWORD = "hunter2 é"
 
 

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -16,6 +15,7 @@ from fluxstation.station.delivery import outbox
 from fluxstation.station.simulation.rig import play_in_step
 from fluxstation.station.store.core import Store
 from fluxstation.station.store.file import StoreError, StoreFile
+from tests.conftest import ROOT
 from tests.services import wait_until
 from tests.system.delivery_rig import subscriber
 from tests.system.stations import (
@@ -54,7 +54,7 @@ def test_a_station_publishes_without_its_disk_and_saves_all_when_it_returns(tmp_
     wrapper, means = (OWN_MOUNTS, "tmpfs") if can_mount(tmp_path) else ([], "limit")
     command = [*wrapper, sys.executable, "-m", "tests.system.failing_disk", means, fault, tmp_path]
     with subscriber(mosquitto.url) as heard:
-        done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+        done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
         assert done.returncode == 0, done.stderr
         wait_until(lambda: len(heard.bodies("flux")) >= 2)
     assert "Traceback" not in done.stderr

@@ -16,10 +16,9 @@ from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.simulation.virtual_clock import VirtualClock
 from fluxstation.station.store.core import Store
 from fluxstation.station.tasks import cancel
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER, eventually, simulated, station_config
+from tests.system.stations import MINUTE, NOON, SECOND, SITE, TOWER, eventually, simulated, station_config
 
 PERIOD = 5 * MINUTE
-SITE = TOWER.partition("[instruments.sonic]")[0]
 ENCLOSED = TOWER.replace("li7000", "li7200")
 LOGGER = f"""{SITE}
 [instruments.logger]

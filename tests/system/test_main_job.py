@@ -1,7 +1,6 @@
 """From serial bytes to the database, on real data and with real servers."""
 
 import asyncio
-import csv
 import subprocess
 import sys
 
@@ -11,11 +10,11 @@ from fluxstation.station.files.index import index_files
 from fluxstation.station.files.periods import periods_from_files
 from fluxstation.station.simulation.recorded_air import RecordedAir
 from tests.system.stations import SECOND, simulated, station_config
+from tests.tables import rows_of
 
 
 def rows(path):
-    with path.open(newline="") as file:
-        return {row["TIMESTAMP_END"]: row for row in csv.DictReader(file)}
+    return {row["TIMESTAMP_END"]: row for row in rows_of(path)}
 
 
 def test_a_real_half_hour_goes_from_serial_ports_to_influxdb(

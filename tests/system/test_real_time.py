@@ -9,7 +9,6 @@ import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
@@ -17,12 +16,12 @@ from fluxstation.station.archive import files
 from fluxstation.station.archive.blocks import Kind, scan
 from fluxstation.station.daemon.bookkeeper import NOTE
 from fluxstation.station.store.core import Store
+from tests.conftest import ROOT
 from tests.services import wait_until
 from tests.system.delivery_rig import subscriber
 from tests.system.stations import LOGGER, SECOND, TOWER, station_config
 from tests.system.watched import syncs
 
-ROOT = Path(__file__).parents[2]
 CODE, PASSWORD = 54321, "correct-horse-battery"
 
 

@@ -19,9 +19,8 @@ from fluxstation.station.pipeline.readings import thinned
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
 from tests.station.barn.house import AIR, SETTINGS, nh3_g_h
-from tests.system.stations import MINUTE, SECOND, station_config
+from tests.system.stations import HOUR, MINUTE, SECOND, station_config
 
-HOUR = 60 * MINUTE
 NEW_YEAR = 1_767_222_000 * SECOND  # 2026-01-01 00:00 at UTC+1
 PICARRO = """
 [instruments.laser]

@@ -1,13 +1,13 @@
 import json
-from pathlib import Path
 
 import pytest
 
 from fluxstation.drivers.errors import InputError
+from tests.conftest import ROOT
 from tests.processing.budget.meadow import meadow
 from tests.station.budget.tower_files import ameriflux
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "management"
+EXAMPLES = ROOT / "examples" / "management"
 HEAD = 'year = 2021\narea_ha = 10\nnee = { amount = -100, unit = "g C/m2", uncertainty = 0 }\n'
 
 

@@ -1,6 +1,5 @@
 """calibrate and replay as a user runs them, and the calibration file as people save and edit it."""
 
-import csv
 import json
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from fluxstation.station.config.station import load_config
 from fluxstation.station.replay.command import replay_to_folder
 from tests.station.calibration.trials import disguised, synthetic, tower
 from tests.station.footprint.land import collection, square
+from tests.tables import rows_of
 
 RELEASED = Path(__file__).parents[1] / "formats" / "calibration-1.json"
 
@@ -65,11 +65,6 @@ def site(tmp_path_factory, fluxstation):
     return folder
 
 
-def rows_of(folder):
-    with (folder / "fluxes.csv").open() as file:
-        return list(csv.DictReader(file))
-
-
 def test_calibrate_writes_a_calibration_a_report_and_the_footprint(site):
     learned = json.loads((site / "cal/calibration.json").read_text())
     assert learned["gases"]["co2"]["responses"][0]["cutoff_hz"] == pytest.approx(0.3, rel=0.1)
@@ -83,11 +78,11 @@ def test_calibrate_writes_a_calibration_a_report_and_the_footprint(site):
 
 def test_replay_applies_it_and_keeps_the_earlier_table(site, tmp_path, fluxstation):
     replay_to_folder(load_config(site / "station.toml"), [site / "raw.csv"], tmp_path)
-    plain = rows_of(tmp_path)
+    plain = rows_of(tmp_path / "fluxes.csv")
     options = ("--config", "station.toml", "--out", tmp_path, "--jobs", 2)
     fluxstation("replay", *options, "--calibration", "cal/calibration.json", "raw.csv", cwd=site)
     version = json.loads((site / "cal/calibration.json").read_text())["version"]
-    for before, after in zip(plain, rows_of(tmp_path), strict=True):
+    for before, after in zip(plain, rows_of(tmp_path / "fluxes.csv"), strict=True):
         assert (before["CALIBRATION_VERSION"], after["CALIBRATION_VERSION"]) == ("analytic", version)
         assert float(after["FC"]) / float(before["FC"]) > 1.1
         assert (after["FETCH_FILTER"] == "1") == (float(after["FOOTPRINT_B_HOME"]) >= 0.65)
@@ -100,9 +95,11 @@ def test_a_named_file_holds_from_its_time_and_the_option_throughout(site, tmp_pa
     (site / "named.toml").write_text(f"{STATION}[calibration]\nfile = '{tmp_path / 'later.json'}'")
     config = load_config(site / "named.toml")
     replay_to_folder(config, [site / "raw.csv"], tmp_path)
-    assert [each["FC_SCF_METHOD"] for each in rows_of(tmp_path)] == ["analytic"] * 6 + ["local"] * 10
+    assert [each["FC_SCF_METHOD"] for each in rows_of(tmp_path / "fluxes.csv")] == ["analytic"] * 6 + [
+        "local"
+    ] * 10
     replay_to_folder(config, [site / "raw.csv"], tmp_path, calibration=tmp_path / "later.json")
-    assert {each["FC_SCF_METHOD"] for each in rows_of(tmp_path)} == {"local"}
+    assert {each["FC_SCF_METHOD"] for each in rows_of(tmp_path / "fluxes.csv")} == {"local"}
     assert "before its valid_from" in capsys.readouterr().err
 
 

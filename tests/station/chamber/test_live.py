@@ -1,5 +1,4 @@
 import asyncio
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +8,10 @@ from fluxstation.drivers.simulators.valves import DWELL_S
 from fluxstation.station.chamber.live import LiveChambers
 from fluxstation.station.config.chamber import load_chamber
 from fluxstation.station.results import Result
+from tests.conftest import ROOT
 from tests.system.stations import MINUTE, NOON, SECOND, replayed, simulated, station_config
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "chambers" / "station.toml"
+EXAMPLE = ROOT / "examples" / "chambers" / "station.toml"
 POINTS = ("north", "south", "ambient", "heap")
 CO2_FLUXES = {"north": 3.0, "south": -1.0, "heap": 20.0}
 DRY_AIR_MOL_M3 = 100_800 * 0.99 / (8.314463 * 288.15)

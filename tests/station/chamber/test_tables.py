@@ -1,12 +1,11 @@
-from pathlib import Path
-
 import pytest
 
 from fluxstation.drivers.errors import InputError
 from fluxstation.station.chamber import report
 from fluxstation.station.chamber.units import flux_factor
+from tests.conftest import ROOT
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "chambers"
+EXAMPLES = ROOT / "examples" / "chambers"
 HEADER = "ID,V,A,time,C\n"
 GOOD = "".join(f"good,3,2,{time},{10 + 4 * time}\n" for time in range(4))
 # At 0 °C and one atmosphere, 22.414 L hold one mole.

@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from fluxstation.drivers.errors import InputError
+from tests.conftest import ROOT
 
-FIELD = Path(__file__).parents[3] / "examples" / "chambers" / "field"
+FIELD = ROOT / "examples" / "chambers" / "field"
 
 
 def test_plots_controls_and_emission_factors(run):

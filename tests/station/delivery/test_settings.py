@@ -7,6 +7,7 @@ from fluxstation.station.config.bridge import BridgeConfig
 from fluxstation.station.config.loading import load, parse
 from fluxstation.station.config.mqtt import Mqtt
 from fluxstation.station.delivery.connection import credentials
+from tests.conftest import ROOT
 
 LOCAL = 'url = "mqtt://127.0.0.1"\n'
 
@@ -16,7 +17,7 @@ def mqtt_table(text, folder=Path()):
 
 
 def test_the_example_loads():
-    config = load(Path(__file__).parents[3] / "examples" / "bridge.toml", BridgeConfig)
+    config = load(ROOT / "examples" / "bridge.toml", BridgeConfig)
     assert (config.mqtt.port, config.influx.database) == (1883, "fluxstation")
 
 

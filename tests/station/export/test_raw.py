@@ -1,5 +1,4 @@
 import asyncio
-import csv
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from fluxstation.station.simulation.bench import Condition
 from fluxstation.station.store.core import Store
 from fluxstation.station.store.spans import Span
 from tests.system.stations import MINUTE, NOON, SECOND, TOWER, simulated, station_config
+from tests.tables import rows_of
 
 PASTURE = (
     example_text("pasture")
@@ -101,7 +101,7 @@ def test_reprocessing_keeps_the_earlier_results(pasture, tmp_path):
     assert earlier.fields["FC"] == pytest.approx(live[end_ns].fields["FC"], rel=1e-6)
     assert abs(now.fields["FC"]) > 1.01 * abs(earlier.fields["FC"])
     [kept] = (tmp_path / "results").glob("fluxes-*.csv")
-    assert float(list(csv.DictReader(kept.read_text().splitlines()))[-1]["FC"]) == earlier.fields["FC"]
+    assert float(rows_of(kept)[-1]["FC"]) == earlier.fields["FC"]
 
 
 @pytest.mark.parametrize("site", ["finse-ghg", "peach-toa5", "lgr-n2o", "dehoh-li7200"])

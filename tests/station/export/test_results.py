@@ -1,4 +1,3 @@
-import csv
 import json
 import re
 import time
@@ -20,6 +19,7 @@ from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
 from fluxstation.station.store.spans import Span
 from tests.system.stations import MINUTE, TOWER, station_config
+from tests.tables import rows_of
 
 NEW_YEAR = 1_735_686_000 * 10**9  # 2025-01-01 00:00 at UTC+1
 HALF_HOUR = 30 * MINUTE
@@ -70,10 +70,6 @@ def exported(config, name, since=None, until=None, inputs=()):
     export(name, config, inputs, parse_span(config, since, until), out)
     [path] = out.iterdir()
     return path
-
-
-def rows_of(path):
-    return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
 def test_ameriflux_to_the_letter(config, capsys):

@@ -23,13 +23,13 @@ from fluxstation.station.health.snapshot import History, InstrumentState, Snapsh
 from fluxstation.station.health.watch import Watch
 from fluxstation.station.results import Result
 from fluxstation.station.store.core import Store
+from tests.conftest import ROOT
 from tests.station.flux.station import chunk
-from tests.system.stations import MINUTE, NOON, SECOND, TOWER
+from tests.system.stations import DAY, MINUTE, NOON, SECOND, TOWER
 
 CONFIG = parse_config(TOWER, Path("station.toml"))
 OPEN_PATH = parse_config(TOWER.replace("li7000", "li7500").replace("tube =", "# "), Path("station.toml"))
 DELIVERY = DeliveryState(True, 0, 0, 0, None, None, 0, 0, None)
-DAY = 1440 * MINUTE
 
 
 def snapshot(sonic=(), irga=(), history=(), **rest):
@@ -198,7 +198,7 @@ def test_a_logger_s_columns_are_judged_as_the_instrument_that_they_come_from():
 
 
 def test_every_alert_is_in_the_manual():
-    manual = (Path(__file__).parents[3] / "docs/health.md").read_text()
+    manual = (ROOT / "docs/health.md").read_text()
     assert [name for name in KINDS if f"| `{name}` |" not in manual] == []
 
 

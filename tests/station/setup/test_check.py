@@ -17,9 +17,7 @@ from tests.drivers.examples import link_for
 from tests.drivers.test_probe import heard_from
 from tests.services import Mosquitto, wait_until
 from tests.station.setup.ports import playing
-from tests.system.stations import NOON, TOWER, station_config
-
-SITE = TOWER.partition("[instruments")[0]
+from tests.system.stations import NOON, SITE, TOWER, station_config
 
 
 def levels(findings):

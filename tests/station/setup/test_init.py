@@ -1,8 +1,6 @@
-import csv
 import shlex
 import tomllib
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +15,10 @@ from fluxstation.station.replay.plan import make_plan, results_of
 from fluxstation.station.setup.draft_site import site_id
 from fluxstation.station.setup.init import TEMPLATES, init
 from fluxstation.station.setup.recognition import known_unit
+from tests.conftest import ROOT
+from tests.tables import rows_of
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = ROOT / "examples"
 
 METADATA = """;GHG_METADATA
 [Site]
@@ -127,8 +127,8 @@ def test_two_commands_lead_from_real_files_to_a_flux(reference, tmp_path, fluxst
     folder = reference / "data/flux" / site
     next_command = fluxstation("init", folder / "raw", cwd=tmp_path).stdout.splitlines()[-1]
     fluxstation(*shlex.split(next_command)[1:], cwd=tmp_path)
-    [ours] = csv.DictReader((tmp_path / "results/fluxes.csv").read_text().splitlines())
-    [theirs] = csv.DictReader((folder / "expected.csv").read_text().splitlines())
+    [ours] = rows_of(tmp_path / "results/fluxes.csv")
+    [theirs] = rows_of(folder / "expected.csv")
     for name, (their_name, tolerance) in tolerances.items():
         assert float(ours[name]) == pytest.approx(float(theirs[their_name]), rel=tolerance)
     assert abs(float(ours["FC"]) - float(theirs["co2_flux"])) < 2 * float(theirs["rand_err_co2_flux"])

@@ -15,9 +15,7 @@ from fluxstation.station.tasks import run_on_selector_loop
 from tests.drivers.examples import link_for
 from tests.drivers.test_probe import CAPTURES, STREAMING, heard_from
 from tests.station.setup.ports import playing
-from tests.system.stations import TOWER
-
-SITE = TOWER.partition("[instruments")[0]
+from tests.system.stations import SITE
 
 
 def snippet(report):
