@@ -39,3 +39,9 @@ def test_the_files_that_a_page_names_exist(page):
     named = re.findall(rf"(?<![\w/.-])(?:{'|'.join(FOLDERS)})/[\w/.-]*\w", page.read_text(encoding="utf-8"))
     roots = (ROOT, ROOT / "src/fluxstation")
     assert [name for name in named if not any((root / name).exists() for root in roots)] == []
+
+
+def test_the_architecture_lists_every_package_of_the_station():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    packages = {each.parent.name for each in ROOT.glob("src/fluxstation/station/*/__init__.py")}
+    assert set(re.findall(r"`station/(\w+)/`", page)) == packages
