@@ -5,13 +5,12 @@ Whatever else writes to that device meanwhile is counted too.
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
+from benchmarks.real_time import started
 from fluxstation.station.config.examples import example_text
 
 SETTLING_S = 60
@@ -28,25 +27,17 @@ def counts(data, pid):
     }
 
 
-def start(stack, command, config):
-    arguments = [sys.executable, "-m", "fluxstation", command, "--config", config]
-    process = stack.enter_context(subprocess.Popen(arguments, stdout=subprocess.DEVNULL))
-    stack.callback(process.terminate)
-    return process
-
-
 def main(place, minutes="10"):
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=place)))
-        config, data = folder / "station.toml", folder / "station-data"
-        config.write_text(example_text("pasture").replace("/dev/fluxstation/", "ports/"))
-        start(stack, "simulate", config)
-        daemon = start(stack, "run", config)
-        time.sleep(SETTLING_S)
-        before = counts(data, daemon.pid)
-        time.sleep(60 * float(minutes))
-        for what, count in counts(data, daemon.pid).items():
-            print(f"{what:32}{(count - before[what]) * 1440 / float(minutes) / 1e6:8.0f} MB a day")
+    with tempfile.TemporaryDirectory(dir=place) as name:
+        folder = Path(name)
+        data = folder / "station-data"
+        (folder / "station.toml").write_text(example_text("pasture").replace("/dev/fluxstation/", "ports/"))
+        with started(folder, "simulate"), started(folder, "run") as daemon:
+            time.sleep(SETTLING_S)
+            before = counts(data, daemon.pid)
+            time.sleep(60 * float(minutes))
+            for what, count in counts(data, daemon.pid).items():
+                print(f"{what:32}{(count - before[what]) * 1440 / float(minutes) / 1e6:8.0f} MB a day")
 
 
 if __name__ == "__main__":
