@@ -71,3 +71,12 @@ def test_the_demo_delivers_exactly_its_periods_to_real_servers(fluxstation, mosq
     for row in printed:
         measured, true = map(float, row[2:10:2]), map(float, row[3:10:2])
         assert list(measured) == pytest.approx(list(true), rel=0.1, abs=0.5)
+
+
+def test_a_demo_that_is_stopped_short_of_its_periods_does_not_claim_success():
+    command = [sys.executable, "-m", "fluxstation", "demo", "--periods", "500"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
+        next(line for line in demo.stdout if line.startswith("period end"))
+        demo.terminate()
+        assert demo.communicate()[1].endswith("stopped before every period was delivered\n")
+    assert demo.returncode == 1

@@ -38,16 +38,17 @@ def run_on_selector_loop(main: Coroutine[Any, Any, T]) -> T:
         return runner.run(main)
 
 
-def serve(job: Coroutine[Any, Any, object]) -> None:
-    """Run the process's one job until it ends, or until SIGTERM or Ctrl-C."""
+def serve(job: Coroutine[Any, Any, object]) -> bool:
+    """Run the process's one job until it ends, or until SIGTERM or Ctrl-C. Tells whether it ended."""
 
-    async def main() -> None:
+    async def main() -> bool:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
         await until_one_ends(job, stop.wait())
+        return not stop.is_set()
 
-    run_on_selector_loop(main())
+    return run_on_selector_loop(main())
 
 
 async def wait_for_event(event: asyncio.Event, at_most_s: float) -> None:

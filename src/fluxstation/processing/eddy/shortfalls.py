@@ -129,7 +129,7 @@ def _too_few(setup: Setup, good: int) -> str:
     if not good:
         return "no valid samples"
     missing = max(1 - good / setup.nominal_count, 0.0)
-    return f"{100 * missing:.1f} % of samples are missing or bad, and {100 * setup.max_missing:g} % may be"
+    return f"{100 * missing:.1f} % of samples are missing or bad (limit {100 * setup.max_missing:g} %)"
 
 
 def _median(values: Floats) -> float:

@@ -35,4 +35,7 @@ def command(
     from fluxstation.station.demo.tower import TOWER
     from fluxstation.station.tasks import serve
 
-    serve(run_demo(BARN if station == Station.BARN else TOWER, periods, mqtt, influx))
+    finished = serve(run_demo(BARN if station == Station.BARN else TOWER, periods, mqtt, influx))
+    if periods and not finished:
+        typer.echo("stopped before every period was delivered", err=True)
+        raise typer.Exit(1)
