@@ -16,7 +16,7 @@ from benchmarks.common import REFERENCE, Row
 from benchmarks.raw_files import have_reference
 
 USUAL = ("replay", "miniflux", "scaling", "live", "start", "archive", "uplink")
-OTHERS = ("budget", "calibration", "drivers", "fleet", "store_writes", "timing_loss")
+OTHERS = ("adapter", "budget", "calibration", "drivers", "fleet", "store_writes", "timing_loss")
 WIDTHS = (38, 23, 32, 15, 6)
 
 

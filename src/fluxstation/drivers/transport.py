@@ -4,10 +4,8 @@ import asyncio
 import errno
 import glob
 import os
-import sys
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from typing import Any, cast
 from urllib.parse import urlsplit
 
@@ -99,7 +97,7 @@ def _device(name: str) -> str:
 
 
 def _open_serial(name: str, line: Line) -> serial.Serial:
-    port = serial.Serial(
+    return serial.Serial(
         _device(name),
         line.baud,
         line.data_bits,
@@ -107,11 +105,6 @@ def _open_serial(name: str, line: Line) -> serial.Serial:
         line.stop_bits,
         exclusive=True,
     )
-    if sys.platform == "linux":
-        # FTDI adapters otherwise hold bytes for 16 ms. Other ports refuse the request.
-        with suppress(ValueError):
-            port.set_low_latency_mode(True)
-    return port
 
 
 async def _opened(name: str, line: Line) -> serial.Serial:
