@@ -3,6 +3,8 @@
 Those modules import only typer at their top, so that `--help` and the daemon start quickly.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -65,6 +67,10 @@ def main() -> None:
         # A console that lacks "µ" or "°" is no reason to fail.
         sys.stdout.reconfigure(errors="replace")
     logging.basicConfig(level=logging.WARNING, format="%(levelname)s: %(message)s")
+    # Importing numba makes many objects that live for good. At the usual threshold they are searched
+    # for cycles again and again, and once more on the way out.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         build_app()(prog_name="fluxstation")
     except (InputError, DataError) as error:
