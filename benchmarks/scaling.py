@@ -31,9 +31,11 @@ def rows():
         originals = sorted((site.write(folder / "day", len(site.half_hours)) / "raw").iterdir())
         first, tenth, month = (linked(site, originals, folder / str(n), n) for n in (1, MONTH // 10, MONTH))
         start, small, large = best_of(3, *map(replay_command, (first, tenth, month)))
-        one = run(*replay_command(month))
         require_fluxes(month, MONTH)
-        two = run(*replay_command(month, "two"), "--jobs", 2)
+        pairs = [
+            (run(*replay_command(month)), run(*replay_command(month, "two"), "--jobs", 2)) for _ in range(3)
+        ]
+        one, two = (min(runs, key=lambda each: each.wall_s) for runs in zip(*pairs, strict=True))
         same = (month / "out/fluxes.csv").read_bytes() == (month / "two/fluxes.csv").read_bytes()
         with ThreadPoolExecutor() as threads:
             both = list(threads.map(lambda out: run(*replay_command(month, out)), "ab"))
