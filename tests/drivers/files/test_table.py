@@ -158,7 +158,6 @@ def test_what_settles_day_and_month(tmp_path, stamps, name, options, first):
         (zipped(one="", two=""), "holds 2"),
         (bytes(range(256)) + bytes(300), "not a text file"),
     ],
-    ids=lambda value: str(value)[:24],
 )
 def test_bad_tables_are_refused_with_the_cause(tmp_path, data, message):
     with pytest.raises(InputError, match=f"table.csv.*{message}"):
